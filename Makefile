@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FOLDERS := analysis cli core inputs store sweep
+
+.PHONY: install demo test lint types benchmark
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+demo: install
+	$(BIN)/oncosweep run prostate-180 --executor ray
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+lint: install types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	MYPYPATH=build/types $(BIN)/mypy -p oncosweep
+
+# mypy cannot follow setuptools' package-dir mapping, so it reads a tree of links.
+types:
+	mkdir -p build/types/oncosweep
+	ln -sfn $(addprefix ../../../,$(wildcard oncosweep/*.py) $(FOLDERS)) build/types/oncosweep/
+
+benchmark: install
+	$(BIN)/python -m benchmarks

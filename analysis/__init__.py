@@ -1,0 +1,1 @@
+"""Frontiers, cost-effectiveness, subgroups and charts from stored runs."""

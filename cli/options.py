@@ -1,0 +1,40 @@
+"""Flags that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+class ExecutorName(StrEnum):
+    auto = "auto"
+    ray = "ray"
+    local = "local"
+
+
+DEFAULT_DB = Path("results.duckdb")
+
+Db = Annotated[Path, Option("--db", help="The results database.")]
+RunId = Annotated[str | None, Option("--run", help="A run's id or name. Default: the latest that fits.")]
+ParameterSet = Annotated[str | None, Option("--parameter-set", help="Only this parameter set.")]
+OutputFormat = Annotated[Format, Option("--format", help="How to print the table.")]
+Output = Annotated[
+    Path | None, Option("--output", help="Write to a .csv, .tsv, .json, .parquet or .xlsx file instead.")
+]
+
+Study = Annotated[str, Argument(help="A study file, or the name of a bundled example.", show_default=False)]
+People = Annotated[int | None, Option("--people", help="People to simulate, instead of the study's.")]
+Seed = Annotated[int | None, Option("--seed", help="Random seed, instead of the study's.")]
+Executor = Annotated[
+    ExecutorName, Option("--executor", help="Ray actors or local threads; auto uses Ray when it pays.")
+]
+Address = Annotated[str | None, Option("--address", help="Join this Ray cluster. Default: $RAY_ADDRESS.")]
+Workers = Annotated[int | None, Option("--workers", help="At most this many workers. Default: all cores.")]
+Force = Annotated[bool, Option("--force", help="Run again even if the same run is already stored.")]

@@ -1,0 +1,58 @@
+"""Keyed random numbers: every draw is a pure function of (seed, person, purpose, age).
+
+The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011). One call yields four words, which
+serve four consecutive ages. `age` may be any non-negative index, such as a month or a replicate.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .compiled import kernel, step
+
+_MULTIPLIER_0, _MULTIPLIER_1 = np.uint64(0xD2511F53), np.uint64(0xCD9E8D57)
+_WEYL_0, _WEYL_1 = np.uint64(0x9E3779B9), np.uint64(0xBB67AE85)
+_LOW, _HALF = np.uint64(0xFFFFFFFF), np.uint64(32)
+
+
+@step
+def philox(key: int, low: int, third: int, fourth: int) -> tuple[int, int, int, int]:
+    """Four 32-bit words from a 64-bit key and a counter of one 64-bit and two 32-bit parts."""
+    k0, k1 = np.uint64(key) & _LOW, np.uint64(key) >> _HALF
+    c0: Any = np.uint64(low) & _LOW
+    c1: Any = np.uint64(low) >> _HALF
+    c2: Any = np.uint64(third) & _LOW
+    c3: Any = np.uint64(fourth) & _LOW
+    for _ in range(10):
+        p0, p1 = _MULTIPLIER_0 * c0, _MULTIPLIER_1 * c2
+        c0, c1, c2, c3 = (p1 >> _HALF) ^ c1 ^ k0, p1 & _LOW, (p0 >> _HALF) ^ c3 ^ k1, p0 & _LOW
+        k0, k1 = (k0 + _WEYL_0) & _LOW, (k1 + _WEYL_1) & _LOW
+    return np.int64(c0), np.int64(c1), np.int64(c2), np.int64(c3)  # type: ignore[return-value]
+
+
+@step
+def to_uniform(word: int) -> float:
+    """The midpoint of a word's share of the unit interval, so never 0 or 1."""
+    return (word + 0.5) * 2.0**-32
+
+
+@step
+def uniform(seed: int, person: int, purpose: int, age: int) -> float:
+    """One draw on (0, 1)."""
+    w0, w1, w2, w3 = philox(seed, person, purpose, age >> 2)
+    even, odd = (w2, w3) if age & 2 else (w0, w1)
+    return to_uniform(odd if age & 1 else even)
+
+
+@kernel
+def _fill(seed: int, people: Ints, purpose: int, age: int, out: Floats) -> None:
+    for index in range(len(people)):
+        out[index] = uniform(seed, people[index], purpose, age)
+
+
+def uniforms(seed: int, people: Ints, purpose: int, age: int = 0) -> Floats:
+    """One draw on (0, 1) for each person."""
+    out = np.empty(len(people))
+    _fill(seed, np.ascontiguousarray(people, dtype=np.int64), int(purpose), age, out)
+    return out

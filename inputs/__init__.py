@@ -1,0 +1,1 @@
+"""Readers for tables, and the bundled tables, parameter sets and example studies."""

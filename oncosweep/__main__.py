@@ -1,0 +1,6 @@
+"""`python -m oncosweep`."""
+
+from oncosweep.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The DuckDB results database, and the spool of finished work beside it."""

@@ -1,0 +1,1 @@
+"""Study files, designs, executors, calibration and optimisation."""
