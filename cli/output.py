@@ -1,0 +1,101 @@
+"""Printing results. Nothing heavy is imported until there is a table to print."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .options import Format
+
+if TYPE_CHECKING:
+    import polars as pl
+
+# Control characters but tab and newline, and the marks that reverse the direction of text.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_MOST_DECIMALS = 6
+_IDENTIFIER = re.compile(r"(^|_)(id|seed|draw|row)$")
+
+
+def printable(text: str) -> str:
+    """The text with whatever could steer a terminal spelled out, as in `\\x1b`. Newlines stay."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def emit(frame: pl.DataFrame, format: Format, output: Path | None, title: str | None = None) -> None:
+    """Print the frame, or write it to `output` in the format of its ending. Only a table shows the title."""
+    from oncosweep.analysis import export
+
+    if output is not None:
+        export.write_table(frame, output)
+        print(printable(f"Wrote {frame.height:,} rows to {output}"), file=sys.stderr)
+    elif format == Format.table:
+        _print((f"{printable(title)}\n\n" if title else "") + _table(export.flatten(frame)))
+    else:
+        text = export.csv_text(frame) if format == Format.csv else export.json_text(frame)
+        _print(printable(text) if sys.stdout.isatty() else text)
+
+
+def _print(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    try:
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python flushes once more at exit, so give that a sink.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _table(frame: pl.DataFrame) -> str:
+    """Aligned columns at their natural width: a wrapped line is better than a cut number."""
+    lines = ["  ".join(cells).rstrip() for cells in zip(*map(_column, frame), strict=True)]
+    return "\n".join(lines if frame.height else [*lines, "(no rows)"]) + "\n"
+
+
+def _column(column: pl.Series) -> list[str]:
+    numeric = column.dtype.is_numeric()
+    cells = [_one_line(column.name), *(_numbers(column) if numeric else map(_one_line, column.to_list()))]
+    widths = [len(cell) if cell.isascii() else _screen_width(cell) for cell in cells]
+    widest = max(widths)
+    gaps = (" " * (widest - width) for width in widths)
+    padded = [gap + cell if numeric else cell + gap for cell, gap in zip(cells, gaps, strict=True)]
+    return [padded[0], "-" * widest, *padded[1:]]
+
+
+def _screen_width(text: str) -> int:
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def _one_line(cell: object) -> str:
+    return "NULL" if cell is None else printable(str(cell)).replace("\n", "\\n").replace("\t", "\\t")
+
+
+def _numbers(column: pl.Series) -> list[str]:
+    values = column.to_list()
+    sizes = sorted(abs(float(x)) for x in values if x and math.isfinite(x))
+    # Years, and numbers that users copy into a command, read better without separators.
+    commas = "," if sizes and sizes[-1] >= 10_000 and not _IDENTIFIER.search(column.name) else ""
+    if column.dtype.is_integer():
+        return ["NULL" if x is None else format(x, f"{commas}d") for x in values]
+    decimals = _decimals(sizes)
+    fixed, smallest = f"{commas}.{decimals}f", 10.0**-decimals
+    return [
+        "NULL" if x is None else format(x or 0, ".2e" if x and not smallest <= abs(x) < 1e18 else fixed)
+        for x in values
+    ]
+
+
+def _decimals(sizes: list[float]) -> int:
+    """Enough for five digits of the largest value, and three of the small ones and of the range."""
+    if not sizes:
+        return 0
+    wanted = [(5, sizes[-1]), (3, sizes[len(sizes) // 10]), (3, sizes[-1] - sizes[0])]
+    enough = max(digits - 1 - math.floor(math.log10(size)) for digits, size in wanted if size)
+    enough = min(max(enough, 0), _MOST_DECIMALS)
+    exact = (n for n in range(enough) if all(math.isclose(round(x, n), x, rel_tol=1e-12) for x in sizes))
+    return next(exact, enough)
