@@ -1,0 +1,141 @@
+"""What the calibration engine knows of a model: free values -> fitted cells, set against observed ones.
+
+A model joins by adding `sweep/calibration/<model>.py` with a function `plan(study) -> Plan`.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from pydantic import Field
+from scipy.special import rel_entr
+
+from oncosweep.core.arrays import Columns, Floats
+from oncosweep.core.parameters import Frozen, NonNegative, Positive
+
+if TYPE_CHECKING:
+    from oncosweep.inputs.parameter_sets import ParameterSet
+
+# The numbers that a search moves, by name. They need not be parameters of the model: see `Fit.parameters`.
+Values: TypeAlias = dict[str, float]
+
+# The columns of the `calibration_fit` view that can say which cell of a target a row is.
+LABELS = ("age_lo", "age_hi", "stage", "grade", "years_lo", "years_hi", "psa_lo", "psa_hi")
+
+
+class Settings(Frozen):
+    """The `[calibration]` section of a study. A model's subclass may add keys and change defaults."""
+
+    sampler: Literal["cmaes", "tpe", "annealing", "random"] = "cmaes"
+    trials: Annotated[int, Field(ge=1, le=100_000)] = 1000  # in each step
+    batch: Annotated[int, Field(ge=2, le=1000)] = 16  # trials proposed together, whatever the workers
+    polish: bool = True
+    ensemble: Annotated[int, Field(ge=0, le=1000)] = 20  # members to look for
+    margin: Positive = 0.25  # how much worse than the best a member may fit, in tolerances on average
+    # The engine applies the rest to every step.
+    free: tuple[str, ...] | None = None  # only these; by default, all that the model frees
+    fixed: tuple[str, ...] = ()
+    bounds: dict[str, tuple[float, float]] = {}  # noqa: RUF012  (pydantic copies defaults)
+    weights: dict[str, NonNegative] = {}  # noqa: RUF012
+
+
+class Bounds(NamedTuple):
+    """The range of a free value. Searches move on its unit scale: 0 at `low` and 1 at `high`."""
+
+    low: float
+    high: float
+    log: bool = False
+
+    def to_unit(self, value: float) -> float:
+        value = min(max(value, self.low), self.high)
+        low, high, value = np.log([self.low, self.high, value]) if self.log else (self.low, self.high, value)
+        return float((value - low) / (high - low))
+
+    def from_unit(self, unit: float) -> float:
+        if self.log:
+            value = self.low * (self.high / self.low) ** unit
+        else:
+            value = self.low + (self.high - self.low) * unit
+        return float(min(max(value, self.low), self.high))
+
+
+@dataclass(frozen=True)
+class Target:
+    """One domain of observed cells. All arrays are flat, with an entry for each cell."""
+
+    name: str  # its key in `[targets]`
+    observed: Floats
+    tolerance: Floats | float  # a misfit that counts as 1: the sampling error, or what is acceptable
+    labels: Columns = field(default_factory=dict)  # any of LABELS
+    frequency: Floats | float = 1.0  # how often each cell was observed; only the ratios matter
+    weight: float = 1.0  # at 0, the target is reported but not fitted
+    # For the diagnostics: cell x exposure is a count. For a rate per 100,000 it is person-years / 100,000,
+    # and for a share the size of the sample that it is a share of.
+    exposure: Floats | None = None
+    multinomial: bool = False  # whether the cells are shares of whole samples
+
+    @property
+    def cell_weights(self) -> Floats:
+        frequency = np.broadcast_to(self.frequency, self.observed.shape)
+        return np.asarray(frequency / frequency.sum())
+
+    def residuals(self, fitted: Floats) -> Floats:
+        """Scaled so that their norm is the frequency-weighted RMSE, in tolerances."""
+        return np.asarray(np.sqrt(self.cell_weights) * (fitted - self.observed) / self.tolerance)
+
+    def deviances(self, fitted: Floats) -> tuple[float | None, float | None]:
+        """Multinomial, 2 sum O log(O / E), and Poisson, 2 sum [O log(O / E) - (O - E)], where they apply."""
+        if self.exposure is None:
+            return None, None
+        observed, expected = self.exposure * self.observed, self.exposure * fitted
+        log_ratio = 2 * float(rel_entr(observed, expected).sum())
+        return log_ratio if self.multinomial else None, log_ratio - 2 * float((observed - expected).sum())
+
+
+@dataclass(frozen=True)
+class Step:
+    """One search. It minimises the sum over its targets of weight x RMSE in tolerances."""
+
+    name: str
+    free: Mapping[str, Bounds]
+    targets: tuple[Target, ...]
+    # From all the values so far, free in this step or not, to the cells of each target, by its name. It must
+    # be deterministic and smooth, safe on threads, and picklable. ValueError (which InputError is),
+    # ArithmeticError or a cell that is not finite makes a failed trial.
+    predict: Callable[[Values], Mapping[str, Floats]]
+    # From the values that the step before left, to any that this one starts from instead. It may also
+    # raise InputError if those values show that the step cannot succeed.
+    begin: Callable[[Values], Values] | None = None
+    effort: float = 1.0  # its share of `Settings.trials`
+    spread: float = 0.15  # how widely the sampler first looks around the start, on the unit scale
+    # Whether the step decides the fit, or only leads up to one that does. A final step has its cells and
+    # parameters reported, and is repeated for each member of the ensemble.
+    final: bool = True
+    margin: float | None = None  # instead of `Settings.margin`
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Steps that end in one parameter set."""
+
+    name: str
+    description: str
+    base: "ParameterSet"  # gives every parameter that `parameters` does not
+    start: Values
+    steps: tuple[Step, ...]
+    # From fitted values to model parameters by dotted name: numbers, or core Tables.
+    parameters: Callable[[Values], Mapping[str, Any]]
+    after: str | None = None  # an earlier fit of the plan, whose values replace those of `start`
+    # More for the set's `[provenance]`, from the fitted values: where the targets came from, a mean sojourn.
+    # It may also raise InputError if the fit is of no use.
+    provenance: Callable[[Values], Mapping[str, Any]] | None = None
+    # Whether to write a file. If not, the fit is only stored, and its ensemble is not looked for.
+    written: bool = True
+    # Fits of the plan, earlier or later, whose best values are this set's ensemble, instead of a search.
+    members: tuple[str, ...] = ()
+
+
+class Plan(NamedTuple):
+    settings: Settings
+    fits: tuple[Fit, ...]
