@@ -1,4 +1,4 @@
-"""The two ways in which the models use numba."""
+"""The ways in which the models use numba."""
 
 import hashlib
 import inspect
@@ -35,3 +35,8 @@ def kernel(function: Function) -> Function:
 def step(function: Function) -> Function:
     """Compile a small function for inlining into kernels. Python can call it too."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """Compile a step that is too large to be worth copying into each caller."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))

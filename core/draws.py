@@ -7,6 +7,9 @@ serve four consecutive ages. `age` may be any non-negative index, such as a mont
 from typing import Any
 
 import numpy as np
+from llvmlite import binding
+from numba import types
+from numba.extending import get_cython_function_address
 
 from .arrays import Floats, Ints
 from .compiled import kernel, step
@@ -45,6 +48,17 @@ def uniform(seed: int, person: int, purpose: int, age: int) -> float:
     return to_uniform(odd if age & 1 else even)
 
 
+# SciPy's own function, called by name so that the kernels that use it can be cached.
+binding.add_symbol("oncosweep_ndtri", get_cython_function_address("scipy.special.cython_special", "ndtri"))
+_ndtri = types.ExternalFunction("oncosweep_ndtri", types.float64(types.float64, types.intc))
+
+
+@step
+def normal_score(draw: float) -> float:
+    """The standard normal quantile."""
+    return float(_ndtri(draw, 0))
+
+
 @kernel
 def _fill(seed: int, people: Ints, purpose: int, age: int, out: Floats) -> None:
     for index in range(len(people)):
@@ -55,4 +69,17 @@ def uniforms(seed: int, people: Ints, purpose: int, age: int = 0) -> Floats:
     """One draw on (0, 1) for each person."""
     out = np.empty(len(people))
     _fill(seed, np.ascontiguousarray(people, dtype=np.int64), int(purpose), age, out)
+    return out
+
+
+@kernel
+def _fill_at(seed: int, people: Ints, purpose: int, ages: Ints, out: Floats) -> None:
+    for index in range(len(people)):
+        out[index] = uniform(seed, people[index], purpose, ages[index])
+
+
+def uniforms_at(seed: int, people: Ints, purpose: int, ages: Ints) -> Floats:
+    """One draw for each person, each at an age of their own."""
+    out = np.empty(len(people))
+    _fill_at(seed, np.ascontiguousarray(people), int(purpose), np.ascontiguousarray(ages), out)
     return out

@@ -22,6 +22,15 @@ NONE = "none"
 Totals: TypeAlias = dict[str, Ints]
 
 
+def add_totals(totals: Totals, more: Totals) -> None:
+    """Add `more` to `totals`, which may take over its arrays."""
+    for name, values in more.items():
+        if name in totals:
+            totals[name] += values
+        else:
+            totals[name] = values
+
+
 class Parameters(Group):
     """Everything about a population and its disease that a scenario can vary."""
 
@@ -34,6 +43,10 @@ class Strategy(Frozen):
     def label(self) -> str:
         """A short name that differs whenever the fields do."""
         raise NotImplementedError
+
+    def columns(self) -> dict[str, Any]:
+        """What describes it in the database."""
+        return self.model_dump()
 
 
 class Counterfactual(Frozen):

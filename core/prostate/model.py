@@ -1,0 +1,118 @@
+"""SCOPE behind the model protocol."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from oncosweep.errors import InputError
+
+from .. import protocol
+from ..arrays import Columns, Floats
+from ..economics import discounting
+from ..protocol import Options, Totals
+from . import histories, subgroups, summaries, tabulation
+from .individuals import follow
+from .management import care_of
+from .natural_history import Lives, simulate_lives
+from .parameters import ENTRY_AGE, Parameters
+from .screening import tests_of
+from .strategy import Strategy
+from .sweep_kernel import MOST_MEN
+from .totals import OUTCOMES, Grid
+
+_NO_EXACT_SOLVER = 'the prostate model has no exact solver. Remove solver = "exact".'
+_grid = lru_cache(maxsize=4)(Grid)  # the scenarios of a run share their strategies
+
+
+class Simulator:
+    """One population under a list of strategies."""
+
+    def __init__(self, parameters: Parameters, strategies: Sequence[Strategy], options: Options) -> None:
+        self._parameters, self._options = parameters, options
+        self._strategies = (None, *strategies)
+        self._grid = _grid(tuple(strategies))
+        self._discounting = discounting(parameters.economics, ENTRY_AGE)
+
+    def _lives(self, seed: int, people: range) -> Iterator[Lives]:
+        for start in range(0, len(people), MOST_MEN):
+            yield simulate_lives(self._parameters, seed, people[start : start + MOST_MEN])
+
+    def totals(self, seed: int, people: range) -> Totals:
+        parameters, options, rows = self._parameters, self._options, len(self._strategies)
+        tests, care = tests_of(parameters, seed), care_of(parameters, seed)
+        totals: Totals = {"outcomes": np.zeros((rows, len(OUTCOMES)), np.int64)}
+        gains = np.zeros((rows, subgroups.CELLS * options.summaries, 3), np.int64)
+        if options.summaries:
+            totals["subgroups"] = gains
+        if options.tables:
+            totals |= (tables := tabulation.empty_totals(rows))
+        for lives in self._lives(seed, people):
+            cells = subgroups.cells_of(lives) if options.summaries else np.full(len(lives), -1)
+            totals["outcomes"] += self._grid.run(lives, cells, gains, (tests, care, self._discounting))
+            if options.summaries:
+                counts = summaries.summarise(parameters, seed, lives, follow(lives, None, tests, care))
+                counts["subgroup_cases"] = np.bincount(cells[cells >= 0], minlength=subgroups.CELLS)
+                protocol.add_totals(totals, counts)
+            for row, strategy in enumerate(self._strategies if options.tables else ()):
+                men, out = follow(lives, strategy, tests, care), {name: tables[name][row] for name in tables}
+                tabulation.tabulate(parameters, seed, lives, men, bool(strategy and strategy.biomarker), out)
+        return totals
+
+    def expected(self) -> Floats:
+        raise InputError(_NO_EXACT_SOLVER)
+
+    def histories(self, seed: int, people: range) -> Columns:
+        parameters = self._parameters
+        tests, care = tests_of(parameters, seed), care_of(parameters, seed)
+        lives = simulate_lives(parameters, seed, people)
+        natural = histories.natural_columns(parameters, seed, lives, follow(lives, None, tests, care))
+        parts = [
+            {"strategy": np.full(len(lives), row)}
+            | natural
+            | histories.screened_columns(parameters, seed, lives, follow(lives, strategy, tests, care))
+            for row, strategy in enumerate(self._strategies)
+        ]
+        return {name: _joined([part[name] for part in parts]) for name in parts[0]}
+
+    def tables(self, totals: Totals, seed: int, people: int) -> dict[str, Columns]:
+        views = tabulation.views(totals, self._parameters.birth_year) if self._options.tables else {}
+        if self._options.summaries:
+            views["subgroups"] = subgroups.view(totals)
+            views["natural_history"] = summaries.view(self._parameters, totals, seed, people)
+        return views
+
+
+def _joined(parts: list[Any]) -> Any:
+    return (
+        [label for part in parts for label in part] if isinstance(parts[0], list) else np.concatenate(parts)
+    )
+
+
+class Scope:
+    """See `protocol.Model`."""
+
+    name = "prostate"
+    version = 1
+    parameters: type[Any] = Parameters
+    strategy: type[Any] = Strategy
+    outcomes: tuple[str, ...] = OUTCOMES
+
+    def options(self, asked: Options, strategies: Sequence[Strategy]) -> Options:
+        if asked.solver == "exact":
+            raise InputError(_NO_EXACT_SOLVER)
+        if asked.counterfactual:
+            raise InputError('[counterfactual] is for model = "staged". Remove it.')
+        return asked
+
+    def prepare(self, parameters: Parameters, strategies: Sequence[Strategy], options: Options) -> Simulator:
+        return Simulator(parameters, strategies, options)
+
+    def seconds(self, strategies: Sequence[Strategy], options: Options, people: int) -> float:
+        nanoseconds = 700 + sum(40 if strategy.adaptive else 3 for strategy in strategies)
+        nanoseconds += 300 * options.summaries + 500 * options.tables * (len(strategies) + 1)
+        return people * nanoseconds * 1e-9
+
+
+MODEL: protocol.Model = Scope()

@@ -1,0 +1,114 @@
+"""Parameter sets: a population's values, where each comes from, and the calibration's ensemble."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import tomli_w
+from pydantic import Field
+
+from oncosweep.core.parameters import Described, Frozen, Table
+from oncosweep.errors import InputError
+from oncosweep.files import write_atomically
+
+from . import bundled
+from .models import model_named
+from .values import Origin, about, flatten, nest, plain, resolve
+
+FORMAT = 1
+
+
+class _File(Frozen):
+    format: int = FORMAT
+    name: Annotated[str, Field(min_length=1)]
+    model: str
+    description: str = ""
+    parameters: dict[str, Any]
+    sources: dict[str, Origin] = Field(default_factory=dict)
+    provenance: dict[str, Any] = Field(default_factory=dict)
+    ensemble: list[dict[str, Any]] = Field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class ParameterSet:
+    """`parameters` is the model's own validated object."""
+
+    name: str
+    model: str
+    parameters: Any
+    description: str = ""
+    sources: Mapping[str, Origin] = field(default_factory=dict)  # by dotted name, where not the default's
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+    ensemble: tuple[Mapping[str, Any], ...] = ()  # other fits about as good, as the values that differ
+
+    def with_values(self, values: Mapping[str, Any], origins: Mapping[str, Origin] | Origin) -> Self:
+        """A copy with some dotted names changed, and their origin: one for all, or one for each."""
+        parameters = self.parameters.with_values(values)
+        sources = dict(self.sources)
+        for name in values:
+            origin = origins if isinstance(origins, Origin) else origins[name]
+            whole, _, index = name.rpartition(".")
+            sources[whole if index.isdecimal() else name] = origin
+        return replace(self, parameters=parameters, sources=sources)
+
+    def describe(self) -> Iterator[Described]:
+        """Every parameter with its standing. A table's value is its name."""
+        for described in self.parameters.describe():
+            origin = self.sources.get(described.name)
+            if origin:
+                described = described._replace(status=origin.status, source=origin.source)
+            if isinstance(described.value, Table):
+                described = described._replace(value=(origin and origin.table) or "inline table")
+            yield described
+
+    def document(self, inline: bool = False) -> dict[str, Any]:
+        """As its file holds it. Bundled tables go by name, unless `inline`; all others are written out."""
+        values = {}
+        for described in self.parameters.describe():
+            origin = self.sources.get(described.name)
+            by_name = (
+                not inline and origin and origin.status != "user" and origin.table in bundled.names("data")
+            )
+            values[described.name] = origin.table if origin and by_name else described.value
+        sources = {
+            name: origin
+            for name, origin in self.sources.items()
+            if values.get(name) != origin.table or not origin.table
+        }
+        parts = {"sources": sources, "provenance": self.provenance, "ensemble": self.ensemble}
+        head = {"format": FORMAT, "name": self.name, "model": self.model, "description": self.description}
+        return head | plain({"parameters": nest(values)} | {key: part for key, part in parts.items() if part})  # type: ignore[no-any-return]
+
+
+def parse_parameter_set(document: Mapping[str, Any], folder: Path) -> ParameterSet:
+    if isinstance(version := document.get("format", FORMAT), int) and version > FORMAT:
+        raise InputError(
+            f"this parameter set has format {version}, from a newer oncosweep. Upgrade to read it."
+        )
+    file = _File.parse(document)
+    values, origins = resolve(flatten(file.parameters, file.model), file.model, folder)
+    parameters = model_named(file.model).model.parameters.parse(nest(values), "parameters.")
+    for name, origin in file.sources.items():
+        parameters.value(name)
+        origins[name] = origins.get(name, origin).model_copy(
+            update={"status": origin.status, "source": origin.source}
+        )
+    ensemble = tuple(
+        resolve(flatten(member, file.model), file.model, folder).values for member in file.ensemble
+    )
+    return ParameterSet(
+        file.name, file.model, parameters, file.description, origins, file.provenance, ensemble
+    )
+
+
+def load_parameter_set(name: str | Path, folder: Path = Path()) -> ParameterSet:
+    """A bundled set by name, or a file relative to `folder`."""
+    path = bundled.locate("sets", name, folder)
+    with about(path):
+        return parse_parameter_set(bundled.read_toml(path), path.parent)
+
+
+def write_parameter_set(parameter_set: ParameterSet, path: Path) -> None:
+    """Write one file that needs no other, whole or not at all."""
+    write_atomically(path, tomli_w.dumps(parameter_set.document()).encode())

@@ -1,0 +1,71 @@
+"""The prostate model's tables, from files."""
+
+from collections.abc import Callable
+
+import polars as pl
+
+from oncosweep.core.life_table import MAX_AGE
+from oncosweep.core.parameters import Table
+from oncosweep.core.prostate.model import MODEL
+from oncosweep.core.prostate.tables import BaselineSurvival, TreatmentShares
+from oncosweep.errors import InputError
+
+from .life_tables import load_life_table
+from .reader import read_columns, read_table
+from .source import Source
+
+__all__ = ["DEFAULT_SET", "MODEL", "TABLES"]
+
+_STAGES = {
+    "local": "localized",
+    "localised": "localized",
+    "localizedregional": "local_regional",
+    "localregional": "local_regional",
+    "locoregional": "local_regional",
+}
+_GRADES = {"6": "2-6", "<=6": "2-6", "<=7": "2-7", "8+": "8-10", ">=8": "8-10"}
+
+
+def _columns(
+    frame: pl.DataFrame, table: type[Table], source: Source, **defaults: object
+) -> dict[str, object]:
+    """The table's columns, with stage and grade in the model's spelling."""
+    frame = frame.with_columns(
+        **{name: pl.lit(value) for name, value in defaults.items() if name not in frame}
+    )
+    for name in table.model_fields:
+        if name not in frame:
+            raise InputError(f"{source.file}: the table needs a column '{name}'.")
+        if frame[name].has_nulls():
+            raise InputError(f"{source.file}: column '{name}' has an empty or suppressed cell. Fill it in.")
+    grade = pl.col("gleason").str.to_lowercase().str.replace_all(r"gleason|\s", "").str.replace("\u2013", "-")
+    frame = frame.with_columns(
+        pl.col("stage").str.to_lowercase().str.replace_all("[^a-z0-9]", "").replace(_STAGES),
+        grade.replace(_GRADES),
+    )
+    return {name: frame[name].to_list() for name in table.model_fields}
+
+
+def _load_survival(source: Source) -> BaselineSurvival:
+    frame = read_table(source, "survival").filter(pl.col("years") > 0)
+    if "age_hi" in frame:
+        frame = frame.with_columns(pl.col("age_hi").fill_null(MAX_AGE))
+    return BaselineSurvival.parse(
+        _columns(frame, BaselineSurvival, source, gleason="all", age_lo=0, age_hi=MAX_AGE)
+    )
+
+
+def _load_treatment(source: Source) -> TreatmentShares:
+    shares = dict.fromkeys(("conservative", "prostatectomy", "radiotherapy"), float)
+    frame = read_columns(source, {"age": int, **shares}, {"stage": str, "gleason": str})
+    return TreatmentShares.parse(
+        _columns(frame, TreatmentShares, source, stage="local_regional", gleason="all")
+    )
+
+
+DEFAULT_SET = "us-all"
+TABLES: dict[str, Callable[[Source], Table]] = {
+    "life_table": load_life_table,
+    "survival.baseline": _load_survival,
+    "treatment.shares": _load_treatment,
+}
