@@ -1,0 +1,220 @@
+"""What simulating a finite number of people does to a decision."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from .comparison import Comparison, Floats, Noise, Problem
+from .frontiers import ROUNDING, convex_hull, non_dominated
+from .notices import Notices
+
+_SURE = 0.9  # an efficient strategy less likely than this to stay on the frontier is in doubt
+_MOST_TIMES = 1024  # no point in naming a larger multiple of the people
+# With just enough people for the interval to exclude 0, a new run would confirm the lead half the time.
+# ((1.96 + 0.84) / 1.96)^2 times as many make it 80%.
+_FOR_POWER = 2.04
+
+
+def _replicates(comparison: Comparison) -> int:
+    """1,000 give a probability to +-0.016; a sweep of many points makes do with +-0.035."""
+    return min(max(2_000_000 // len(comparison.means), 200), 1000)
+
+
+def errors_of_means(noise: Noise, replicates: int) -> tuple[Floats, Floats]:
+    """Errors that the mean costs and effects may have, as [replicate, strategy], in opposite pairs.
+
+    From batches they follow Student's t with the batches' covariance: between strategies, between cost and
+    effect, and between draws, since all share their people. Standard errors are taken as independent.
+    """
+    random, half = np.random.default_rng(0), replicates // 2
+    if noise.cost.ndim == 2:
+        cost, effect = (
+            random.standard_normal((half, se.shape[1])) * np.sqrt((se**2).sum(axis=0)) / len(se)
+            for se in noise
+        )
+    else:
+        batches = noise.cost.shape[2]
+        weights = random.standard_normal((half, batches))
+        weights -= weights.mean(axis=1, keepdims=True)
+        weights /= np.sqrt(batches * random.chisquare(batches - 1, (half, 1)))
+        means = (values.mean(axis=0, dtype=float) for values in noise)
+        cost, effect = (weights @ (mean - mean[:, :1]).T for mean in means)
+    return np.concatenate([cost, -cost]), np.concatenate([effect, -effect])
+
+
+def _share_on_hull(cost: Floats, effect: Floats) -> Floats:
+    replicates, strategies = cost.shape
+    problem = np.repeat(np.arange(replicates), strategies)
+    points = pl.DataFrame({"problem": problem, "cost": cost.ravel(), "effect": effect.ravel()})
+    rows = convex_hull(non_dominated(points))["row"].to_numpy()
+    return np.bincount(rows % strategies, minlength=strategies) / replicates
+
+
+def frontier_probability(comparison: Comparison, notices: Notices | None = None) -> pl.Series:
+    """For each row of the means, the chance that it would be efficient with endless people; null if unknown.
+
+    Warns through `notices` of frontiers in doubt.
+    """
+    shares, doubts = [], []
+    if comparison.exact:
+        for problem in comparison.problems:
+            shares.append(_share_on_hull(*(mean[None] for mean in _means(comparison, problem))))
+    for problem, noise in comparison.noisy_problems():
+        cost, effect = _means(comparison, problem)
+        cost_error, effect_error = errors_of_means(noise, _replicates(comparison))
+        share = _share_on_hull(cost + cost_error, effect + effect_error)
+        shares.append(share)
+        if notices is None or len(doubts) == 3:
+            continue
+        efficient = _share_on_hull(cost[None], effect[None]) > 0
+        if (doubted := efficient & (share < _SURE)).any():
+            rivals, times = efficient | (share > 0), 1
+            while times <= _MOST_TIMES and np.mean(share[doubted] >= _SURE) < 0.5:
+                times *= 4
+                share = np.zeros_like(share)
+                share[rivals] = _share_on_hull(
+                    (cost + cost_error / math.sqrt(times))[:, rivals],
+                    (effect + effect_error / math.sqrt(times))[:, rivals],
+                )
+            doubts.append(
+                f"{problem.prefix()}Monte Carlo error leaves {doubted.sum()} of the {efficient.sum()} "
+                f"efficient strategies with a probability under {_SURE} of being on the frontier. Settling "
+                f"at least half of those would take {_more_people(times, comparison.people)}."
+            )
+    if notices is not None:
+        notices.warn_of_first(doubts, "frontiers")
+    if not shares:
+        return pl.repeat(None, len(comparison.means), dtype=pl.Float64, eager=True)
+    return pl.Series(np.concatenate(shares))
+
+
+def warn_of_close_leaders(comparison: Comparison, wtps: list[float] | None, notices: Notices) -> None:
+    """Warn where the 95% interval of the best strategy's lead in net benefit over any rival includes 0."""
+    doubts, names = [], comparison.strategies
+    for problem, noise in comparison.noisy_problems():
+        cost, effect = _means(comparison, problem)
+        cost_error, effect_error = errors_of_means(noise, 2 * _replicates(comparison))
+        for wtp in wtps or [problem.wtp]:
+            benefit, error = wtp * effect - cost, wtp * effect_error - cost_error
+            best = int(benefit.argmax())
+            lead = benefit[best] - benefit
+            margin = np.quantile(np.abs(error - error[:, [best]]), 0.95, axis=0)
+            close = np.flatnonzero(margin > lead + ROUNDING * (wtp * np.abs(effect) + np.abs(cost)))
+            if len(close):
+                rival = int(close[(lead[close] / margin[close]).argmin()])
+                times = (margin[rival] / lead[rival]) ** 2 if lead[rival] else math.inf
+                others = f" and {len(close) - 1} more" if len(close) > 1 else ""
+                doubts.append(
+                    f"{problem.prefix()}At a willingness to pay of {wtp:,.10g}, Monte Carlo error "
+                    f"cannot tell '{names[best]}' from '{names[rival]}'{others}: it leads by "
+                    f"{_rounded(lead[rival], 3)} in net benefit, give or take {_rounded(margin[rival], 3)}"
+                    f" (95%). Confirming a lead of that size would take "
+                    f"{_more_people(_FOR_POWER * times, comparison.people)}."
+                )
+    notices.warn_of_first(doubts, "decisions")
+
+
+class EvpiError(NamedTuple):
+    inflation: float
+    se: float
+
+
+def evpi_errors(cost: Floats, effect: Floats, noise: Noise, wtps: list[float]) -> list[EvpiError]:
+    """How far noise inflates one problem's EVPI, and its Monte Carlo standard error, at each `wtp`.
+
+    Noise that differs between draws looks like uncertainty, and perfect information would seem to gain from
+    it. We add such noise again, once and twice its variance, and extrapolate back to none (simulation
+    extrapolation). Noise that all draws share only shifts the means, and counts in the standard error.
+    """
+    cost_error, effect_error = _errors_of_draws(noise)
+    results = []
+    for wtp in wtps:
+        benefit = wtp * effect - cost
+        benefit -= benefit.max(axis=1, keepdims=True)
+        error = np.float32(wtp) * effect_error - cost_error
+        # Strategies that no amount of this noise makes best only cost time. The leader is kept for its mean.
+        leader = benefit.mean(axis=0).argmax()
+        error -= error[:, [leader]]
+        reach = 2 * np.maximum(error.max(axis=0), -error.min(axis=0)).T
+        floor = (benefit - reach).max(axis=1, keepdims=True)
+        rivals = (benefit + reach >= floor).any(axis=0) | (np.arange(benefit.shape[1]) == leader)
+        error, values = error[:, rivals], benefit[:, rivals].T.astype(np.float32)
+        own = error - error.mean(axis=2, keepdims=True)
+        observed, once, twice = (_evpis(values, own * math.sqrt(added)).mean() for added in (0, 1, 2))
+        inflation = observed - _without_noise(observed, once, twice)
+        results.append(EvpiError(float(inflation), float(_evpis(values, error).std())))
+    return results
+
+
+def tell_of_inflation(evpis: pl.DataFrame, notices: Notices) -> None:
+    """Say where noise adds most to EVPI; as a warning if that is over a tenth of it."""
+    worst = evpis.sort("inflation").row(-1, named=True)
+    share = worst["inflation"] / worst["evpi"] if worst["evpi"] else 0
+    message = (
+        f"Monte Carlo noise inflates EVPI by an estimated {_rounded(worst['inflation'], 2)} of "
+        f"{_rounded(worst['evpi'], 3)} ({share:.1%}) at a willingness to pay of {worst['wtp']:,.10g}"
+        f"{', where it adds most' if len(evpis) > 1 else ''}."
+    )
+    if share > 0.1:
+        notices.warn(f"{message} Simulate more people in each draw.")
+    else:
+        notices.note(message)
+
+
+def _errors_of_draws(noise: Noise) -> tuple[Floats, Floats]:
+    """Errors that each cost and effect may have, as [replicate, strategy, draw]."""
+    random = np.random.default_rng(0)
+    if noise.cost.ndim == 2:
+        cost, effect = (random.standard_normal((16, *se.T.shape), np.float32) * se.T for se in noise)
+    else:
+        # Orthogonal contrasts keep the batches' covariance exactly, and mix batches into near-normal errors.
+        batches = noise.cost.shape[2]
+        contrasts = random.standard_normal((batches, batches - 1))
+        weights = np.linalg.qr(contrasts - contrasts.mean(axis=0))[0].T.astype(np.float32) / batches**0.5
+        cost, effect = (
+            np.tensordot(weights, (values - values[..., :1]).astype(np.float32, copy=False).T, 1)
+            for values in noise
+        )
+    return cost.astype(np.float32, copy=False), effect.astype(np.float32, copy=False)
+
+
+def _evpis(benefit: Floats, error: Floats) -> Floats:
+    """EVPI of net benefits [strategy, draw] with each replicate of error added, and taken away."""
+    return np.concatenate(
+        [
+            values.max(axis=1).mean(axis=1, dtype=float) - values.mean(axis=2, dtype=float).max(axis=1)
+            for values in (benefit + error, benefit - error)
+        ]
+    )
+
+
+def _without_noise(observed: float, once: float, twice: float) -> float:
+    """Extrapolate along the power of EVPI that rises evenly with the variance of the noise.
+
+    That is its square between tied strategies, where EVPI is a standard deviation, and nears its
+    logarithm when one is far ahead.
+    """
+    if not 0 < observed < once < twice:
+        return observed
+    powers = np.linspace(0.02, 2, 100)
+    first, second = (once / observed) ** powers, (twice / observed) ** powers
+    even = np.abs((second - first) / (first - 1) - 1).argmin()
+    return float(observed * max(2 - first[even], 0) ** (1 / powers[even]))
+
+
+def _means(comparison: Comparison, problem: Problem) -> tuple[Floats, Floats]:
+    return comparison.cost[problem.cases].mean(axis=0), comparison.effect[problem.cases].mean(axis=0)
+
+
+def _rounded(value: float, digits: int) -> str:
+    return f"{float(f'{value:.{digits}g}'):,.12g}"
+
+
+def _more_people(times: float, people: int | None) -> str:
+    if times > _MOST_TIMES:
+        return "over 1,000 times as many people: treat them as tied"
+    if people is None:
+        return f"about {_rounded(times, 2)} times as many people"
+    return f"about {_rounded(times * people, 2)} people, against the {people:,} simulated"

@@ -1,0 +1,110 @@
+"""`Results`: stored runs as polars frames."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from oncosweep.store import queries
+
+from .cost_effectiveness import CostEffectiveness
+from .frontier_table import NEAR, named_frontier
+from .notices import Notices
+from .stored_run import StoredRun
+from .valuation import revalue
+
+_MORE_IS_BETTER = {
+    *("deaths_prevented", "life_years_gained", "qalys_gained"),
+    *("life_years", "discounted_life_years", "qalys"),
+}
+_LESS_IS_BETTER = {
+    "cancer_deaths",
+    "operative_deaths",
+    "overdiagnoses",
+    "overtreatments",
+    "cost",
+    "added_cost",
+}
+
+
+class Results:
+    """One run of a results database: the one with this id or name, or else the latest complete one.
+
+    The database is never held open. What was read stays in memory, so keep the object for more questions:
+
+        results = Results("results.duckdb")
+        results.frontier(harm="overdiagnoses")
+        results.cea(prices={"costs.mri": 450}).icers()
+    """
+
+    def __init__(self, db: str | Path = "results.duckdb", run: str | None = None) -> None:
+        self._db, self._asked = Path(db), run
+
+    @property
+    def run_id(self) -> str:
+        """The run that `outcomes`, `frontier` and `cea` read. It is chosen on first use, and then stays."""
+        return str(self._run["run_id"])
+
+    def runs(self) -> pl.DataFrame:
+        """Every run in the database, latest first."""
+        return queries.list_runs(self._db)
+
+    def sql(self, query: str, parameters: Sequence[Any] = ()) -> pl.DataFrame:
+        """A read-only query over all runs, with `parameters` bound to its `?` marks."""
+        return queries.user_query(self._db, query, parameters)
+
+    def outcomes(self) -> pl.DataFrame:
+        """The run's rows of the `outcomes` view, per 1,000 people."""
+        order = pl.col("strategy").cast(pl.Enum(self._stored.strategies))
+        return self._stored.read("*", "outcomes").sort("parameter_set", "scenario", order)
+
+    def frontier(
+        self,
+        benefit: str = "deaths_prevented",
+        harm: str | None = None,
+        *,
+        parameter_set: str | None = None,
+        point: int | None = None,
+        near: float = NEAR,
+    ) -> pl.DataFrame:
+        """Every strategy by rising harm, with its `status` and its `probability` of being efficient.
+
+        Each parameter set and each `point` of a sweep has its own frontier. Draws are averaged, and
+        `scenario` is then the first of them. The default harm is total biopsies, or else screens.
+        """
+        harm = harm or ("total_biopsies" if "total_biopsies" in self._stored.outcome_names else "screens")
+        comparison = self._stored.comparison(harm, benefit).choose(parameter_set, point)
+        log = logging.getLogger("oncosweep")
+        if benefit in _LESS_IS_BETTER or harm in _MORE_IS_BETTER:
+            log.warning("This frontier favours more %s and less %s. Is that what you meant?", benefit, harm)
+        if not comparison.exact and comparison.noise() is None:
+            log.info("No probabilities: the run did not keep the Monte Carlo error of these outcomes.")
+        return named_frontier(comparison, benefit, harm, near)
+
+    def cea(
+        self,
+        *,
+        parameter_set: str | None = None,
+        point: int | None = None,
+        prices: Mapping[str, float] | None = None,
+    ) -> CostEffectiveness:
+        """Cost-effectiveness tables of discounted cost and QALYs, per 1,000 people.
+
+        `prices` values the run again, as in {"costs.mri": 450, "utilities.surveillance": 0.9}.
+        """
+        comparison = self._stored.comparison("cost", "qalys").choose(parameter_set, point)
+        valuation, notices = self._stored.valuation, Notices()
+        if prices:
+            comparison, valuation = revalue(comparison, valuation, prices, notices)
+        return CostEffectiveness._of_run(comparison, valuation, notices)
+
+    @cached_property
+    def _run(self) -> dict[str, Any]:
+        return queries.find_run(self._db, self._asked)
+
+    @cached_property
+    def _stored(self) -> StoredRun:
+        return StoredRun(self._db, self._run)

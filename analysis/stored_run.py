@@ -1,0 +1,158 @@
+"""A stored run as arrays. A complete run never changes, so each part is read once, when first needed."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from oncosweep.errors import InputError, suggest
+from oncosweep.store.queries import query
+
+from .comparison import COSTS, Comparison, Floats, Noise, number_cases
+from .valuation import Valuation
+
+_CASE = ["parameter_set", "scenario"]
+_AXES = ("interval", "psa_threshold")
+# Batches hold differences from 'none', and so serve these outcomes too, up to sign.
+_DIFFERENCES = {
+    "deaths_prevented": ("cancer_deaths", -1),
+    "life_years_gained": ("life_years", 1),
+    "added_cost": ("cost", 1),
+    "qalys_gained": ("qalys", 1),
+}
+
+
+class StoredRun:
+    """Reads one run for `Results`."""
+
+    def __init__(self, db: Path, run: dict[str, Any]) -> None:
+        self._db, self._run = db, run
+        self._outcomes: dict[str, Floats] = {}
+        self._batches: dict[str, Floats | None] = {}
+
+    def read(self, columns: str, view: str, rest: str = "", values: Sequence[Any] = ()) -> pl.DataFrame:
+        """Select from this run's rows. Only `values` may come from a user."""
+        sql = f"SELECT {columns} FROM {view} WHERE run_id = ? {rest}"
+        return query(self._db, sql, [self._run["run_id"], *values])
+
+    def comparison(self, harm: str, benefit: str) -> Comparison:
+        def noise() -> Noise | None:
+            cost, effect = self.batches(harm), self.batches(benefit)
+            return None if cost is None or effect is None else Noise(cost, effect)
+
+        return Comparison(
+            self.cases,
+            self.strategies,
+            self._outcome(harm),
+            self._outcome(benefit),
+            noise=noise,
+            parameters=lambda: self._parameters,
+            base_values=self._base_values,
+            people=self._run["people"],
+            exact=self._is_exact,
+            illustrative=not {harm, benefit}.isdisjoint(COSTS) and self._is_illustrative,
+        )
+
+    @cached_property
+    def cases(self) -> pl.DataFrame:
+        scenarios = self.read("parameter_set, scenario, point, label", "scenarios").join(
+            self.read("parameter_set, scenario, wtp", "prices"), on=_CASE
+        )
+        return number_cases(
+            scenarios.sort("parameter_set", "point", "scenario"), ["parameter_set"], ["point"]
+        )
+
+    @cached_property
+    def strategies(self) -> pl.Series:
+        """In the study's order, which breaks ties. Only the table behind the view can promise that."""
+        rest = "AND parameter_set = ? AND scenario = ? ORDER BY rowid"
+        return self.read("strategy", "_stored.outcomes", rest, self.cases.select(_CASE).row(0))["strategy"]
+
+    @cached_property
+    def outcome_names(self) -> list[str]:
+        """The outcomes that this run's model has."""
+        row = self.read("*", "outcomes", "AND strategy = 'none' LIMIT 1")
+        names = (column.name for column in row if column.dtype.is_float() and not column.has_nulls())
+        return [name for name in names if name not in _AXES and not name.endswith("_se")]
+
+    @cached_property
+    def valuation(self) -> Valuation:
+        rows = self.cases.select(_CASE).join(self.read("*", "prices"), on=_CASE, maintain_order="left")
+        items = rows["items"][0].to_list()
+        prices, illustrative = (
+            rows[name].list.to_array(len(items)).to_numpy() for name in ("prices", "illustrative")
+        )
+        return Valuation(items, prices, illustrative, lambda: self._amounts, self.batches)
+
+    def batches(self, outcome: str) -> Floats | None:
+        """An outcome or item as [case, strategy, batch], if the run kept it."""
+        if outcome not in self._batches:
+            rows = self.read(
+                "parameter_set, scenario, strategy, differences", "batches", "AND outcome = ?", [outcome]
+            )
+            found = self._grid(rows, "differences") if len(rows) else None
+            if found is None and outcome in _DIFFERENCES:
+                source, sign = _DIFFERENCES[outcome]
+                found = None if (same := self.batches(source)) is None else sign * same
+            self._batches[outcome] = found if found is not None and found.shape[2] > 1 else None
+        return self._batches[outcome]
+
+    def _outcome(self, name: str) -> Floats:
+        if name not in self.outcome_names:
+            raise InputError(
+                f"Run {self._run['run_id']} has no outcome '{name}'. {suggest(name, self.outcome_names)}"
+            )
+        if name not in self._outcomes:
+            self._outcomes[name] = self._grid(
+                self.read(f'parameter_set, scenario, strategy, "{name}"', "outcomes"), name
+            )
+        return self._outcomes[name]
+
+    def _grid(self, rows: pl.DataFrame, column: str) -> Floats:
+        """The column as [case, strategy], and along its lists if it holds any."""
+        cases = self.cases.select(_CASE).with_row_index("case")
+        case = rows.select(_CASE).join(cases, on=_CASE, how="left", maintain_order="left")["case"]
+        strategy = rows["strategy"].cast(pl.Enum(self.strategies)).to_physical()
+        cells = rows[column]
+        values = (cells.list.to_array(len(cells[0])) if cells.dtype == pl.List else cells).to_numpy()
+        grid = np.zeros((len(cases), len(self.strategies), *values.shape[1:]), values.dtype)
+        grid[case.to_numpy(), strategy.to_numpy()] = values
+        return grid
+
+    @cached_property
+    def _amounts(self) -> Floats:
+        return self._grid(self.read("parameter_set, scenario, strategy, amounts", "quantities"), "amounts")
+
+    @cached_property
+    def _is_exact(self) -> bool:
+        return self.read("1", "batches", "LIMIT 1").is_empty()
+
+    @cached_property
+    def _is_illustrative(self) -> bool:
+        return not self.read("1", "outcomes", "AND illustrative_costs LIMIT 1").is_empty()
+
+    @cached_property
+    def _parameters(self) -> pl.DataFrame:
+        """A column for each varied parameter; and 'ensemble', which tells the calibration's members apart."""
+        rows = self.read("parameter_set, scenario, parameter, value, text, varied_by", "scenario_parameters")
+        cases, columns, calibrated = self.cases.select(_CASE), {}, []
+        for (name,), own in rows.sort("parameter").group_by("parameter", maintain_order=True):
+            found = cases.join(own, on=_CASE, how="left", maintain_order="left")
+            if own["value"].has_nulls():
+                columns[name] = found["text"].fill_null(found["value"].cast(pl.String)).fill_null("not set")
+            else:
+                columns[name] = found["value"].fill_null(0)  # a parameter set that does not vary it
+            if "ensemble" in own["varied_by"]:
+                calibrated.append(name)
+        values = pl.DataFrame(columns)
+        if calibrated:
+            member = pl.struct(calibrated).rank("dense")
+            values = values.with_columns(ensemble=pl.format("member {}", member))
+        return values
+
+    def _base_values(self, parameter_set: str) -> dict[str, float | str]:
+        rows = self.read("parameter, value, text", "inputs", "AND parameter_set = ?", [parameter_set]).rows()
+        return {name: str(text) if value is None else value for name, value, text in rows}

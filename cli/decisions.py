@@ -1,0 +1,104 @@
+"""What `frontier` and `cea` share."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from oncosweep.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+File = Annotated[
+    Path | None,
+    Argument(help="Another simulator's table, instead of a stored run.", show_default=False),
+]
+Point = Annotated[
+    int | None, Option("--point", help="Only this point of the sweep; for a FILE, this scenario.")
+]
+Near = Annotated[
+    float, Option("--near", help="Share of the frontier's gain that a near-efficient strategy may give up.")
+]
+Every = Annotated[bool, Option("--all", help="Print a long table whole, with strategies far behind.")]
+
+_LONG = 25  # rows
+
+
+def read_results(file: Path, harm: str, benefit: str, run: str | None) -> pl.DataFrame:
+    from oncosweep.analysis.other_simulators import KEYS
+
+    if run is not None:
+        raise InputError("Give a FILE or --run, not both.")
+    labels = dict.fromkeys((*KEYS, "batch", "illustrative_costs"), str)
+    errors = dict.fromkeys((f"{harm}_se", f"{benefit}_se"), float)
+    return _read(file, {"strategy": str, harm: float, benefit: float}, labels | errors)
+
+
+def read_parameters(file: Path) -> pl.DataFrame:
+    from oncosweep.analysis.other_simulators import KEYS
+
+    return _read(file, {}, dict.fromkeys(KEYS, str), str)
+
+
+def _read(
+    file: Path, required: Mapping[str, type], optional: Mapping[str, type], others: type | None = None
+) -> pl.DataFrame:
+    from oncosweep.inputs.reader import read_columns
+    from oncosweep.inputs.source import Source
+
+    return read_columns(Source(file=file), required, optional, others)
+
+
+@contextmanager
+def naming(file: Path) -> Iterator[None]:
+    """The analysis sees only a frame, so its complaints lack the file's name."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def for_reading(table: pl.DataFrame, title: str, every: bool) -> tuple[pl.DataFrame, str]:
+    """The table for a terminal: labels that never change move to the title, and a long one is cut down."""
+    import polars as pl
+
+    if "point" in table.columns:
+        table = table.drop("scenario", strict=False)
+    for name in ("run_id", "parameter_set", "scenario", "point", "label"):
+        if name in table.columns and table[name].n_unique() == 1:
+            value = table[name][0]
+            title += f", {value}" if name in ("parameter_set", "label") and value != "base" else ""
+            table = table.drop(name)
+    if "illustrative_costs" in table.columns:
+        table, title = table.drop("illustrative_costs"), f"{title} (illustrative costs)"
+    table = table.select(column for column in table if column.count() or column.name in ("icer", "threshold"))
+
+    if every or len(table) <= _LONG:
+        return table, title
+    if "status" in table.columns:
+        kept, others = pl.col("status") != "dominated", "dominated strategies"
+        if "probability" in table.columns:
+            kept |= pl.col("probability") >= 0.05
+        kept |= pl.col("strategy") == "none"
+    elif "on_frontier" in table.columns:
+        kept, others = (pl.col("probability") >= 0.01) | pl.col("on_frontier"), "probabilities under 0.01"
+    elif "best" in table.columns and "strategy" in table.columns:
+        groups = table.columns[: table.columns.index("strategy")]
+        behind = (
+            pl.col("expected_loss") if "expected_loss" in table.columns else -pl.col("net_monetary_benefit")
+        )
+        kept, others = behind.rank("ordinal").over(groups) <= 5, "strategies behind the best five"
+    else:
+        return table, title
+    shown = table.filter(kept)
+    if left := len(table) - len(shown):
+        logging.getLogger("oncosweep").info(
+            "%s rows are left out (%s); --all shows them.", f"{left:,}", others
+        )
+    return shown, title
