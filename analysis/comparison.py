@@ -57,6 +57,7 @@ class Comparison:
     noise: Callable[[], Noise | None] = lambda: None
     parameters: Callable[[], pl.DataFrame] = pl.DataFrame  # a row a case, a column a varied parameter
     base_values: Callable[[str], Mapping[str, float | str]] = lambda parameter_set: {}
+    calibrated: Callable[[], list[str]] = list  # the parameters that the column 'ensemble' stands for
     people: int | None = None
     exact: bool = False  # free of Monte Carlo error
     illustrative: bool = False  # resting on illustrative default prices

@@ -131,35 +131,15 @@ class CostEffectiveness:
         self, parameters: str | Sequence[str | Sequence[str]] | None = None, wtp: Wtp = None
     ) -> pl.DataFrame:
         """The value of perfect information on each parameter, or on each listed parameter or group."""
-        from .regression import FEWEST_ROWS, PartialInformation, Smoother
-        from .responses import find_parameter, varying
+        from .evppi import evppi_table
+        from .regression import FEWEST_ROWS
 
         self._need_draws(FEWEST_ROWS)
-        comparison, asked = self._comparison, [parameters] if isinstance(parameters, str) else parameters
-        evpis = acceptability(comparison, _wtps(wtp)).filter("best")
-        rows = []
-        for problem in comparison.problems:
-            values = comparison.parameters()[problem.cases]
-            if not (drawn := varying(values)):
-                raise InputError("EVPPI needs the parameters' values in each draw. Give a table of them.")
-            groups = [[group] if isinstance(group, str) else group for group in asked or drawn]
-            groups = [
-                [find_parameter(name, drawn, "a parameter that was drawn") for name in g] for g in groups
-            ]
-            smoothers = {
-                ", ".join(group): Smoother(values[list(dict.fromkeys(group))]) for group in groups if group
-            }
-            for at, evpi in evpis.filter(pl.col("problem") == problem.number).select("wtp", "evpi").rows():
-                worth = PartialInformation(
-                    at * comparison.effect[problem.cases] - comparison.cost[problem.cases]
-                )
-                rows += [
-                    (problem.number, at, name, min(worth.evppi(smoother), evpi), worth.floor(smoother), evpi)
-                    for name, smoother in smoothers.items()
-                ]
-        columns = ("wtp", "parameter", "evppi", "floor", "evpi")
-        table = pl.DataFrame(rows, ("problem", *columns), orient="row").cast({"problem": pl.UInt32})
-        return self._shown(table.sort("wtp", -pl.col("evppi"), maintain_order=True), *columns)
+        asked = [parameters] if isinstance(parameters, str) else parameters or []
+        groups = [[group] if isinstance(group, str) else list(group) for group in asked if group]
+        self._warn_of_calibrated([name for group in groups for name in group])
+        table = evppi_table(self._comparison, groups, _wtps(wtp), self._notices)
+        return self._comparison.labelled(table)
 
     def one_way(self, parameters: Parameters = None, wtp: Wtp = None) -> pl.DataFrame:
         """Every strategy's results as each parameter varies alone."""
@@ -218,6 +198,13 @@ class CostEffectiveness:
                     )
                 )
 
+    def _warn_of_calibrated(self, names: Iterable[str]) -> None:
+        if calibrated := [name for name in names if name in self._comparison.calibrated()]:
+            self._notices.warn(
+                f"The calibration ensemble draws {', '.join(calibrated)} together with its other parameters, "
+                "so part of the effect shown is theirs. 'ensemble' stands for them all."
+            )
+
     def _acceptability(self, wtp: Wtp) -> pl.DataFrame:
         self._need_draws(2)
         wtps = _wtps(wtp)
@@ -237,6 +224,7 @@ class CostEffectiveness:
 
         names = [parameters] if isinstance(parameters, str) else parameters or []
         asked = names if isinstance(names, Mapping) else dict.fromkeys(names)
+        self._warn_of_calibrated(asked)
         wtps, parts = _wtps(wtp), []
         for base in base_problems(self._comparison):
             around = Surroundings(self._comparison, self._valuation, base)

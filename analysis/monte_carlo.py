@@ -49,7 +49,7 @@ def _share_on_hull(cost: Floats, effect: Floats) -> Floats:
     problem = np.repeat(np.arange(replicates), strategies)
     points = pl.DataFrame({"problem": problem, "cost": cost.ravel(), "effect": effect.ravel()})
     rows = convex_hull(non_dominated(points))["row"].to_numpy()
-    return np.bincount(rows % strategies, minlength=strategies) / replicates
+    return np.divide(np.bincount(rows % strategies, minlength=strategies), replicates, dtype=np.float64)
 
 
 def frontier_probability(comparison: Comparison, notices: Notices | None = None) -> pl.Series:
@@ -57,7 +57,8 @@ def frontier_probability(comparison: Comparison, notices: Notices | None = None)
 
     Warns through `notices` of frontiers in doubt.
     """
-    shares, doubts = [], []
+    shares: list[Floats] = []
+    doubts: list[str] = []
     if comparison.exact:
         for problem in comparison.problems:
             shares.append(_share_on_hull(*(mean[None] for mean in _means(comparison, problem))))

@@ -9,12 +9,12 @@ _BENEFIT = pl.col("wtp") * pl.col("effect") - pl.col("cost")
 _SLACK = ROUNDING * (pl.col("wtp") * pl.col("effect").abs() + pl.col("cost").abs())
 
 
-def _at(rows: pl.DataFrame, comparison: Comparison, wtp: float | None) -> pl.LazyFrame:
-    """The rows with a column `wtp`: the one given, or else each problem's own."""
-    if wtp is not None:
-        return rows.lazy().with_columns(wtp=pl.lit(wtp, pl.Float64))
+def _at(rows: pl.DataFrame, comparison: Comparison, wtps: list[float] | None) -> list[pl.LazyFrame]:
+    """The rows with a column `wtp`: once for each one given, or else at each problem's own."""
+    if wtps:
+        return [rows.lazy().with_columns(wtp=pl.lit(wtp, pl.Float64)) for wtp in wtps]
     own = {problem.number: problem.wtp for problem in comparison.problems}
-    return rows.lazy().with_columns(wtp=pl.col("problem").replace_strict(own, return_dtype=pl.Float64))
+    return [rows.lazy().with_columns(wtp=pl.col("problem").replace_strict(own, return_dtype=pl.Float64))]
 
 
 def net_benefits(comparison: Comparison, wtps: list[float] | None) -> pl.DataFrame:
@@ -22,7 +22,7 @@ def net_benefits(comparison: Comparison, wtps: list[float] | None) -> pl.DataFra
     benefit, decision = pl.col("net_monetary_benefit"), ("problem", "wtp")
     leading = benefit + _SLACK >= benefit.max().over(decision)
     return (
-        pl.concat(_at(comparison.means, comparison, wtp) for wtp in wtps or [None])
+        pl.concat(_at(comparison.means, comparison, wtps))
         .with_columns(
             net_monetary_benefit=_BENEFIT,
             net_health_benefit=pl.when(pl.col("wtp") > 0).then(_BENEFIT / pl.col("wtp")),
@@ -43,10 +43,10 @@ def acceptability(comparison: Comparison, wtps: list[float] | None) -> pl.DataFr
     """
     means = net_benefits(comparison, wtps)
     winners = pl.concat(
-        _at(comparison.rows, comparison, wtp)
-        .filter(_BENEFIT.max().over("case") <= _BENEFIT + _SLACK)
-        .select("problem", "wtp", "option", share=1 / pl.len().over("case"), benefit=_BENEFIT)
-        for wtp in wtps or [None]
+        rows.filter(_BENEFIT.max().over("case") <= _BENEFIT + _SLACK).select(
+            "problem", "wtp", "option", share=1 / pl.len().over("case"), benefit=_BENEFIT
+        )
+        for rows in _at(comparison.rows, comparison, wtps)
     )
     share, decision = pl.col("share"), ("problem", "wtp")
     wins = winners.group_by(*decision, "option").agg(share.sum(), won=(share * pl.col("benefit")).sum())

@@ -7,7 +7,7 @@ import polars as pl
 
 from oncosweep.errors import InputError, suggest
 
-from .comparison import COSTS, DEFAULT_WTP, Comparison, Floats, Noise, number_cases
+from .comparison import COSTS, DEFAULT_WTP, Comparison, Floats, Ints, Noise, number_cases
 
 # Columns that say which case a row belongs to.
 KEYS = ("run_id", "parameter_set", "point", "scenario", "draw")
@@ -126,7 +126,7 @@ def _refuse_repeats(labels: pl.DataFrame, frame: pl.DataFrame, fix: str) -> None
         raise InputError(f"There is a second row for {repeated} in {_row(frame, repeats[0])}. {fix}")
 
 
-def _order(labels: pl.DataFrame, axes: list[pl.DataFrame]) -> Any:
+def _order(labels: pl.DataFrame, axes: list[pl.DataFrame]) -> Ints:
     """The order of rows that fills the grid of the axes. Means of different draws could not be compared."""
     place, size = np.zeros(len(labels), np.int64), 1
     for axis in axes:

@@ -39,7 +39,7 @@ class Basis:
     def at(self, values: pl.Series) -> Floats:
         if self._levels.dtype.is_numeric():
             return np.asarray(self._spline(values.to_numpy()))
-        return np.eye(len(self._levels))[self._levels.search_sorted(values).to_numpy()]
+        return np.asarray(values.to_numpy()[:, None] == self._levels.to_numpy(), dtype=float)
 
 
 def _tensor(bases: Sequence[Basis], columns: pl.DataFrame) -> Floats:
@@ -131,32 +131,3 @@ class Smoother:
         freedom = len(centred) - 1.4 * self._shrinkages.sum(axis=1)
         scores = (residual + (1 - self._shrinkages) ** 2 @ explained) / freedom**2
         return np.asarray(self.terms @ (self._shrinkages[scores.argmin(), :, None] * coefficients))
-
-
-class PartialInformation:
-    """EVPPI by regression: the mean over draws of the best fitted net benefit, less the best mean."""
-
-    def __init__(self, benefit: Floats) -> None:
-        """`benefit` is net monetary benefit as [draw, strategy]."""
-        gain = benefit - benefit[:, [benefit.mean(axis=0).argmax()]]
-        self._mean = gain.mean(axis=0)
-        self._centred = gain - self._mean
-        self._wins = np.bincount(gain.argmax(axis=1), minlength=gain.shape[1]) / len(gain)
-        self._evpi = float(gain.max(axis=1).mean())
-        self._floors: dict[int, float] = {}
-
-    def evppi(self, smoother: Smoother) -> float:
-        return self._value(smoother, self._centred)
-
-    def floor(self, smoother: Smoother) -> float:
-        """What parameters of no worth would score, from shuffled draws. It depends on the spline's size."""
-        size = smoother.terms.shape[1]
-        if size not in self._floors:
-            random = np.random.default_rng(0)
-            scores = [self._value(smoother, random.permutation(self._centred)) for _ in range(20)]
-            self._floors[size] = float(np.mean(scores))
-        return self._floors[size]
-
-    def _value(self, smoother: Smoother, centred: Floats) -> float:
-        fitted = self._mean + smoother.fit(centred, self._wins)
-        return float(np.clip(fitted.max(axis=1).mean(), 0, self._evpi))

@@ -106,6 +106,8 @@ class Surroundings:
         """An axis for each parameter whose own effect can be told."""
         axes, refusals = [], []
         for name in self.names:
+            if name in self._comparison.calibrated():
+                continue
             try:
                 axes.append(self.axis(name, None, steps))
             except InputError as error:
@@ -115,7 +117,7 @@ class Surroundings:
                 refusals[0]
                 if refusals
                 else "Sensitivity analysis needs the parameters' values in each draw or scenario. "
-                "Give a table of them."
+                "Give a table of them (--parameters)."
             )
         notices.warn_of_first([f"Left out: {refusal}" for refusal in refusals], "parameters")
         return axes
@@ -134,10 +136,11 @@ class Surroundings:
             seen, method = self._scatter.get_column(name, default=pl.Series()), OVER_POINTS
         if (item := self.item(name)) is not None:
             return self._price_axis(name, item, values, seen, method, steps)
-        if method != SIMULATED and (len(seen) < FEWEST_ROWS or seen.n_unique() < 2):
+        needed = max(FEWEST_ROWS, 0 if seen.dtype.is_numeric() else 4 * seen.n_unique())
+        if method != SIMULATED and (len(seen) < needed or seen.n_unique() < 2):
             raise InputError(
                 f"{name} never varies alone, and {len(seen)} sets of values are too few for regression. "
-                f"Sweep it one way or in a grid, or run at least {FEWEST_ROWS} draws."
+                f"Sweep it one way or in a grid, or run at least {needed} draws."
             )
         if not seen.dtype.is_numeric():
             if values is not None:
@@ -226,8 +229,9 @@ class Surroundings:
     @cached_property
     def _scatter(self) -> pl.DataFrame:
         """The points of a Latin hypercube or Sobol design, where any grid that crosses it is at its base."""
-        points = self._matching([name for name in self._points.columns if len(self._line([name])) > 1])
-        return points.select(*dict.fromkeys(["_point", *varying(points)])) if len(points) else points
+        repeating = (column.name for column in self._points if 2 * column.n_unique() <= len(column))
+        points = self._matching([name for name in repeating if len(self._line([name])) > 1])
+        return points.select(*dict.fromkeys(["_point", *varying(points)]))
 
     def _at(self, points: pl.Series, channel: Floats) -> Floats:
         return np.stack([channel[start:stop].mean(axis=0) for _, start, stop in self._spans[points].rows()])
@@ -252,7 +256,8 @@ def _span(seen: pl.Series, method: str, steps: int) -> pl.Series:
     if method == SIMULATED:
         return seen.unique().sort()
     tail = 0.025 if method == OVER_DRAWS else 0
-    return pl.Series(np.unique(np.linspace(*np.quantile(seen.to_numpy(), [tail, 1 - tail]), steps)))
+    low, high = np.quantile(seen.to_numpy(), [tail, 1 - tail])
+    return pl.Series(np.unique(np.linspace(low, high, steps)))
 
 
 def _between(known: pl.Series, wanted: pl.Series) -> Floats:

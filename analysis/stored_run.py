@@ -16,13 +16,8 @@ from .valuation import Valuation
 
 _CASE = ["parameter_set", "scenario"]
 _AXES = ("interval", "psa_threshold")
-# Batches hold differences from 'none', and so serve these outcomes too, up to sign.
-_DIFFERENCES = {
-    "deaths_prevented": ("cancer_deaths", -1),
-    "life_years_gained": ("life_years", 1),
-    "added_cost": ("cost", 1),
-    "qalys_gained": ("qalys", 1),
-}
+# Batches hold differences from 'none', and so serve these outcomes too.
+_SAME_BATCHES = {"added_cost": "cost", "qalys_gained": "qalys"}
 
 
 class StoredRun:
@@ -51,6 +46,7 @@ class StoredRun:
             noise=noise,
             parameters=lambda: self._parameters,
             base_values=self._base_values,
+            calibrated=lambda: self._calibrated,
             people=self._run["people"],
             exact=self._is_exact,
             illustrative=not {harm, benefit}.isdisjoint(COSTS) and self._is_illustrative,
@@ -58,7 +54,7 @@ class StoredRun:
 
     @cached_property
     def cases(self) -> pl.DataFrame:
-        scenarios = self.read("parameter_set, scenario, point, label", "scenarios").join(
+        scenarios = self.read("parameter_set, scenario, point, draw, label", "scenarios").join(
             self.read("parameter_set, scenario, wtp", "prices"), on=_CASE
         )
         return number_cases(
@@ -89,15 +85,13 @@ class StoredRun:
 
     def batches(self, outcome: str) -> Floats | None:
         """An outcome or item as [case, strategy, batch], if the run kept it."""
+        outcome = _SAME_BATCHES.get(outcome, outcome)
         if outcome not in self._batches:
             rows = self.read(
                 "parameter_set, scenario, strategy, differences", "batches", "AND outcome = ?", [outcome]
             )
-            found = self._grid(rows, "differences") if len(rows) else None
-            if found is None and outcome in _DIFFERENCES:
-                source, sign = _DIFFERENCES[outcome]
-                found = None if (same := self.batches(source)) is None else sign * same
-            self._batches[outcome] = found if found is not None and found.shape[2] > 1 else None
+            kept = len(rows) and len(rows["differences"][0]) > 1
+            self._batches[outcome] = self._grid(rows, "differences") if kept else None
         return self._batches[outcome]
 
     def _outcome(self, name: str) -> Floats:
@@ -135,22 +129,25 @@ class StoredRun:
         return not self.read("1", "outcomes", "AND illustrative_costs LIMIT 1").is_empty()
 
     @cached_property
+    def _calibrated(self) -> list[str]:
+        rows = self.read("DISTINCT parameter", "scenario_parameters", "AND varied_by = 'ensemble'")
+        return rows["parameter"].sort().to_list()
+
+    @cached_property
     def _parameters(self) -> pl.DataFrame:
         """A column for each varied parameter; and 'ensemble', which tells the calibration's members apart."""
-        rows = self.read("parameter_set, scenario, parameter, value, text, varied_by", "scenario_parameters")
-        cases, columns, calibrated = self.cases.select(_CASE), {}, []
+        rows = self.read("parameter_set, scenario, parameter, value, text", "scenario_parameters")
+        cases, columns = self.cases.select(_CASE), {}
         for (name,), own in rows.sort("parameter").group_by("parameter", maintain_order=True):
             found = cases.join(own, on=_CASE, how="left", maintain_order="left")
             if own["value"].has_nulls():
                 columns[name] = found["text"].fill_null(found["value"].cast(pl.String)).fill_null("not set")
             else:
-                columns[name] = found["value"].fill_null(0)  # a parameter set that does not vary it
-            if "ensemble" in own["varied_by"]:
-                calibrated.append(name)
+                columns[name] = found["value"].fill_null(0)  # in a parameter set that does not vary it
         values = pl.DataFrame(columns)
-        if calibrated:
-            member = pl.struct(calibrated).rank("dense")
-            values = values.with_columns(ensemble=pl.format("member {}", member))
+        if self._calibrated:
+            first = pl.lit(self.cases["draw"]).first().over(self.cases["family"], *self._calibrated)
+            values = values.with_columns(ensemble=pl.format("as in draw {}", first))
         return values
 
     def _base_values(self, parameter_set: str) -> dict[str, float | str]:

@@ -118,7 +118,7 @@ def price_list(comparison: Comparison, valuation: Valuation) -> pl.DataFrame:
                 "value": (prices := valuation.prices[problem.cases][:, items])[0]
                 + (prices - prices[0]).mean(axis=0),  # keeps a constant to the last digit
                 "drawn": np.ptp(prices, axis=0) > 0,
-                "illustrative": valuation.illustrative[problem.cases].any(axis=0)[items],
+                "illustrative": valuation.illustrative[problem.cases][:, items].any(axis=0),
             }
         )
         for problem in comparison.problems
