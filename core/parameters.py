@@ -60,13 +60,14 @@ class Group(Frozen):
     """Parameters, and groups of them."""
 
     def describe(self, prefix: str = "") -> Iterator[Described]:
-        """Every parameter, with the status and source of its *default*."""
+        """Every parameter. One that differs from its default does not have the default's source."""
         for name, field in type(self).model_fields.items():
             value = getattr(self, name)
             if isinstance(value, Group):
                 yield from value.describe(f"{prefix}{name}.")
             else:
-                notes: Any = field.json_schema_extra or {"status": "assumed", "source": ""}
+                known = value == field.default and field.json_schema_extra
+                notes: Any = known or {"status": "assumed", "source": ""}
                 yield Described(prefix + name, value, field.description or "", **notes)
 
     def value(self, name: str) -> Any:

@@ -119,4 +119,8 @@ def plain(value: Any) -> Any:
         return {str(key): plain(inner) for key, inner in value.items() if inner is not None}
     if isinstance(value, tuple | list):
         return [plain(inner) for inner in value]
-    return value.item() if hasattr(value, "item") else value  # NumPy's scalars
+    if isinstance(value, Path):
+        return str(value)
+    if isinstance(value, range):
+        return list(value)
+    return value.tolist() if hasattr(value, "tolist") else value  # NumPy's arrays and scalars

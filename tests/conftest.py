@@ -30,3 +30,14 @@ def cli(capsys, tmp_path, monkeypatch):
         return Ended(stopped.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(scope="session")
+def ray_address():
+    """A private Ray on loopback, started as the product starts one. Executors use it while it is up."""
+    from oncosweep.sweep.executors.ray_session import connected
+
+    with connected(None, 2):
+        import ray
+
+        yield ray.get_runtime_context().gcs_address

@@ -1,0 +1,31 @@
+"""`oncosweep run`."""
+
+from .. import options
+
+
+def run(
+    study: options.Study,
+    db: options.Db = options.DEFAULT_DB,
+    people: options.People = None,
+    seed: options.Seed = None,
+    executor: options.Executor = options.ExecutorName.auto,
+    address: options.Address = None,
+    workers: options.Workers = None,
+    force: options.Force = False,
+) -> None:
+    """Run a study, store its results and print the main ones."""
+    from oncosweep import sweep
+
+    from ..summary import print_summary
+
+    run_id = sweep.run(
+        study,
+        db,
+        people=people,
+        seed=seed,
+        executor=executor.value,
+        address=address,
+        workers=workers,
+        force=force,
+    )
+    print_summary(db, run_id)

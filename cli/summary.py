@@ -1,0 +1,76 @@
+"""What is printed when a run ends."""
+
+import logging
+from pathlib import Path
+
+import polars as pl
+
+from oncosweep.analysis import Results
+from oncosweep.errors import InputError, RunError
+from oncosweep.store import queries
+from oncosweep.store.spool import histories_of
+
+from .decisions import for_reading
+from .options import Format
+from .output import emit
+
+_MOST_FRONTIERS = 4
+_log = logging.getLogger("oncosweep")
+
+
+def _show(table: pl.DataFrame, title: str) -> None:
+    emit(table, Format.table, None, title)
+    print()
+
+
+def _frontiers(results: Results, outcomes: pl.DataFrame) -> None:
+    harms = ["total_biopsies", "overdiagnoses"] if outcomes["total_biopsies"].count() else ["screens"]
+    for parameter_set in outcomes["parameter_set"].unique(maintain_order=True):
+        for harm in harms:
+            frontier = results.frontier(harm=harm, parameter_set=parameter_set)
+            title = f"Efficient frontier of deaths_prevented against {harm}, per 1,000"
+            _show(*for_reading(frontier.filter(status="efficient").drop("status"), title, every=True))
+
+
+def _tables(db: Path, run_id: str) -> None:
+    def count(what: str, view: str) -> int:
+        return int(queries.query(db, f"SELECT count({what}) FROM {view} WHERE run_id = ?", [run_id]).item())
+
+    results = Results(db, run_id)
+    if count("*", "optimization_trials"):
+        from oncosweep.analysis.optimization import winners
+
+        _show(winners(db, run_id), "The winners, per 1,000 fresh people")
+        return
+    if (groups := count("DISTINCT (parameter_set, point)", "scenarios")) > _MOST_FRONTIERS:
+        _log.info("There are %d populations and points, so no tables are printed.", groups)
+        return
+    if counterfactual := count("*", "counterfactuals"):
+        from oncosweep.analysis.counterfactuals import headline
+
+        _show(headline(db, run_id), "Life-years gained by earlier detection")
+    outcomes = queries.query(
+        db, "FROM outcomes WHERE run_id = ? AND scenario = 0 ORDER BY parameter_set", [run_id]
+    )
+    if outcomes["strategy"].n_unique() > 1:
+        _frontiers(results, outcomes)
+    elif not counterfactual and not count("draw", "scenarios"):
+        shown = "parameter_set", "scenario", "clinical_diagnoses", "cancer_deaths", "life_years"
+        _show(results.outcomes().select(shown), "Without screening, per 1,000")
+
+
+def print_summary(db: Path, run_id: str) -> None:
+    """The run's main tables, and where to find the rest. Nothing if the run is still in the spool."""
+    if not queries.is_stored(db, run_id):
+        return
+    try:
+        _tables(db, run_id)
+    except (InputError, RunError) as error:  # the run itself has succeeded
+        _log.warning("No tables are printed: %s", error)
+    _log.info(
+        "Run %s is in %s. Go on with oncosweep frontier, cea, subgroups, sql, report or dashboard.",
+        run_id,
+        db,
+    )
+    if (histories := histories_of(db, run_id)).exists():
+        _log.info("Its life histories are in %s.", histories)

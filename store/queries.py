@@ -1,0 +1,129 @@
+"""Reading results. Every call opens the database briefly and read-only."""
+
+import logging
+import re
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from oncosweep.errors import InputError, suggest
+
+from . import schema
+from .database import opened
+from .ingest import take_in
+from .spool import RunFolder
+
+_SEALED = {"enable_external_access": False, "memory_limit": "1GB", "threads": 2, "lock_configuration": True}
+
+
+def query(db: str | Path, sql: str, parameters: Sequence[Any] = ()) -> pl.DataFrame:
+    """Run the project's own SQL. Values from users go in `parameters`."""
+    take_in(Path(db))
+    with opened(Path(db)) as connection:
+        return connection.sql(sql, params=list(parameters) or None).pl()
+
+
+def _require_reading(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
+    """A read-only connection would still write other files, with COPY, EXPORT or ATTACH."""
+    statements = connection.extract_statements(re.sub(r"(?i)^\s*EXPLAIN(\s+ANALY[SZ]E)?\s", "", sql))
+    if len(statements) != 1:
+        raise InputError("give exactly one query.")
+    kinds, [statement] = duckdb.StatementType, statements
+    # A query that holds a PIVOT counts as several statements.
+    pivots = statement.type == kinds.MULTI and re.match(
+        r"(?i)[\s(]*(PIVOT|SELECT|FROM|WITH)\b", statement.query
+    )
+    text = sql.encode()  # tokens are placed by byte; COPY can hide in a WITH clause
+    copies = any(re.match(rb"(?i)COPY\b", text[start : start + 5]) for start, _ in duckdb.tokenize(sql))
+    if (statement.type != kinds.SELECT and not pivots) or copies:
+        raise InputError(
+            "only queries that read, such as SELECT, are run here. To save a result, use --output."
+        )
+
+
+def _as_frame(result: Any, rows: int | None) -> pl.DataFrame:
+    if any(str(kind) == "INTERVAL" for kind in result.types):  # polars has no such type
+        columns = ('"' + name.replace('"', '""') + '"' for name in result.columns)
+        kinds = ("::VARCHAR" * (str(kind) == "INTERVAL") for kind in result.types)
+        result = result.project(
+            ", ".join(f"{name}{kind} AS {name}" for name, kind in zip(columns, kinds, strict=True))
+        )
+    frame: pl.DataFrame = (result if rows is None else result.limit(rows)).pl()
+    # DuckDB's sum of whole numbers arrives as a decimal.
+    whole = [name for name, kind in frame.schema.items() if isinstance(kind, pl.Decimal) and kind.scale == 0]
+    return frame.with_columns(
+        frame[name].cast(pl.Int64) for name in whole if (frame[name].abs() < 2**63).all()
+    )
+
+
+def user_query(
+    db: str | Path,
+    sql: str,
+    parameters: Sequence[Any] = (),
+    *,
+    sealed: bool = False,
+    rows: int | None = None,
+    seconds: float | None = None,
+) -> pl.DataFrame:
+    """Run a user's query, which cannot write. If `sealed`, it cannot reach any other file either."""
+    take_in(Path(db))
+    with opened(Path(db), settings=_SEALED if sealed else {}) as connection:
+        timer = threading.Timer(seconds or 0, connection.interrupt)
+        try:
+            _require_reading(connection, sql)
+            if seconds:
+                timer.start()
+            return _as_frame(connection.sql(sql, params=list(parameters) or None), rows)
+        except duckdb.InterruptException:
+            raise InputError(f"the query was stopped after {seconds} seconds.") from None
+        except (duckdb.Error, pl.exceptions.PolarsError) as error:
+            raise InputError(f"the query failed. {error}") from None
+        finally:
+            timer.cancel()
+
+
+def list_runs(db: str | Path) -> pl.DataFrame:
+    """The `runs` view, latest first."""
+    return query(db, "SELECT * FROM runs ORDER BY last_used_at DESC")
+
+
+def is_stored(db: str | Path, run_id: str) -> bool:
+    """Whether a complete run has left the spool."""
+    return not RunFolder(Path(db), run_id).path.exists()
+
+
+def named_runs(runs: pl.DataFrame, run: str) -> pl.DataFrame:
+    """The runs with this id; or else with this name; or else the one whose id starts so."""
+    for matches in (pl.col("run_id") == run, pl.col("name") == run):
+        if (found := runs.filter(matches)).height:
+            return found
+    if len(run) >= 4 and (found := runs.filter(pl.col("run_id").str.starts_with(run))).height == 1:
+        return found
+    known = [*runs["run_id"], *runs["name"].unique(maintain_order=True)]
+    raise InputError(f"there is no run '{run}'. {suggest(run, known) if known else 'Run a study first.'}")
+
+
+def find_run(db: str | Path, run: str | None = None, having: str | None = "outcomes") -> dict[str, Any]:
+    """The row of `runs` for an id or name, or else the latest complete run, with rows in the view `having`."""
+    if having is not None and having not in schema.views():
+        raise KeyError(having)
+    fits = f"run_id IN (SELECT DISTINCT run_id FROM {having})" if having else "status = 'complete'"
+    runs = query(db, f"SELECT *, {fits} AS fits FROM runs ORDER BY last_used_at DESC")
+    if run is not None:
+        runs = named_runs(runs, run)
+    latest = runs.row(0, named=True) if runs.height else None
+    unfinished = latest and latest["status"] != "complete" and f"run {latest['run_id']} is {latest['status']}"
+    if (found := runs.filter("fits").drop("fits")).height:
+        if unfinished:
+            logging.getLogger("oncosweep").warning(
+                "The latest %s; using run %s.", unfinished, found["run_id"][0]
+            )
+        return found.row(0, named=True)
+    if unfinished:
+        raise InputError(f"{db}: {unfinished}, not complete. The command that started it finishes it.")
+    subject = "it holds no complete run with" if run is None else f"run '{run}' has no"
+    raise InputError(f"{db}: {subject} {having or 'results'}. `oncosweep runs` lists what is there.")

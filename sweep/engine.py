@@ -1,0 +1,172 @@
+"""Running a study: shards out to the workers, finished work into the spool and the database."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+
+from oncosweep.core.protocol import Totals, add_totals
+from oncosweep.errors import InputError
+from oncosweep.files import write_atomically
+from oncosweep.store.recorder import Recorder, Run
+from oncosweep.store.spool import read_packed, unpack
+
+from .executors import Executor, check_choice, open_executor
+from .plan import Family, Plan, Shard, history_shards, plan_of
+from .progress import progress_bar
+from .shards import histories_of, parcel, simulator_of, totals_from, views_of, work_on
+from .study import Study, StudyLike, load_study
+
+
+class _Collector:
+    """Keeps finished shards, and stores each family of scenarios once all its people are summed."""
+
+    def __init__(self, plan: Plan, recorder: Recorder) -> None:
+        self._plan, self._recorder = plan, recorder
+        self._open: dict[tuple[str, int], tuple[Totals, int]] = {}  # the sums so far, and of how many people
+        self._sets = list(plan.job.parameter_sets)
+        self._unfinished = [family for family in plan.families if family[0][:2] not in recorder.finished]
+        self.total = len(plan.families) * plan.job.people
+        self.done = self.total - len(self._unfinished) * plan.job.people
+
+    def file_name(self, family: Family, people: range) -> str:
+        return f"{self._sets.index(family[0].parameter_set)}-{family[0].number}-{people.start}-{people.stop}"
+
+    def _path(self, family: Family, people: range) -> Path:
+        return self._recorder.folder.shards / f"{self.file_name(family, people)}.zip"
+
+    def remaining(self) -> Iterator[Shard]:
+        """The shards to work on. On the way, those that an earlier attempt finished are taken in."""
+        for shard in self._plan.shards(self._unfinished):
+            if self._recorder.resumed and (
+                members := read_packed(self._path(shard.families[0], shard.people))
+            ):
+                self._add(shard, members)
+            else:
+                yield shard
+
+    def finished(self, shard: Shard, content: bytes) -> None:
+        if len(shard.people) == self._plan.job.people:
+            self._recorder.add(content)
+            self.done += len(shard.families) * len(shard.people)
+        else:
+            write_atomically(self._path(shard.families[0], shard.people), content)
+            self._add(shard, unpack(content))
+
+    def _add(self, shard: Shard, members: dict[str, bytes]) -> None:
+        job, [family] = self._plan.job, shard.families
+        totals, people = self._open.pop(family[0][:2], ({}, 0))
+        add_totals(totals, totals_from(members))
+        self.done += len(shard.people)
+        if (people := people + len(shard.people)) < job.people:
+            self._open[family[0][:2]] = totals, people
+            return
+        self._recorder.add(parcel(views_of(job, family, simulator_of(job, family), totals)))
+        for part in self._plan.people_ranges():
+            self._path(family, part).unlink(missing_ok=True)
+
+
+def _is_whole_parquet(path: Path) -> bool:
+    try:
+        pl.read_parquet_schema(path)
+    except (OSError, pl.exceptions.PolarsError):
+        return False
+    return True
+
+
+def execute(plan: Plan, recorder: Recorder, executor: Executor, report: Callable[[float], None]) -> None:
+    """Do what the recorder does not have yet. `report` is told the share that is done."""
+    collector = _Collector(plan, recorder)
+    total = collector.total + len(plan.families) * plan.job.histories
+    report(collector.done / total)
+    for shard, content in executor.map(work_on, plan.job, collector.remaining()):
+        collector.finished(shard, content)
+        report(collector.done / total)
+
+    def path(shard: Shard) -> Path:
+        return recorder.folder.histories / f"{collector.file_name(shard.families[0], shard.people)}.parquet"
+
+    missing = (shard for shard in history_shards(plan) if not _is_whole_parquet(path(shard)))
+    done = collector.done
+    for shard, content in executor.map(histories_of, plan.job, missing):
+        recorder.folder.histories.mkdir(exist_ok=True)
+        write_atomically(path(shard), content)
+        report((done := done + len(shard.people)) / total)
+    report(1)
+
+
+@contextmanager
+def reporting(recorder: Recorder, title: str, shown: bool) -> Iterator[Callable[[float], None]]:
+    """Yields a function that shows the share done in the progress bar and in the database."""
+    if recorder.resumed:
+        logging.getLogger("oncosweep").info("Resuming run %s.", recorder.run_id)
+    with progress_bar(title, 1, shown) as show:
+
+        def report(share: float) -> None:
+            show(share)
+            recorder.progress(share, 1)
+
+        yield report
+
+
+def run_of(study: Study, kind: str = "run") -> Run:
+    file = study.file
+    return Run(
+        file.name,
+        file.model,
+        study.model.version,
+        kind,
+        file.seed,
+        file.people,
+        study.document(),
+        study.input_hashes(),
+    )
+
+
+def _runnable(study: Study) -> Plan:
+    for section, command in (
+        ("targets", "calibrate"),
+        ("calibration", "calibrate"),
+        ("optimize", "optimize"),
+    ):
+        if getattr(study.file, section):
+            raise InputError(f"{study.origin} has [{section}], so it is a study for `oncosweep {command}`.")
+    return plan_of(study)
+
+
+def run(
+    study: StudyLike,
+    db: str | Path = "results.duckdb",
+    *,
+    people: int | None = None,
+    seed: int | None = None,
+    executor: str = "auto",
+    address: str | None = None,
+    workers: int | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> str:
+    """Run a study into the database, and return the run's id.
+
+    `study` is a file, a bundled example's name, or a study as a dictionary. An interrupted run is resumed,
+    and a complete identical one is reused unless `force`.
+
+        from oncosweep.analysis import Results
+        from oncosweep.sweep import run
+
+        run_id = run("prostate-180", people=100_000)
+        Results(run=run_id).outcomes()
+    """
+    check_choice(executor, address, workers)
+    loaded = load_study(study, people=people, seed=seed)
+    plan = _runnable(loaded)
+    with Recorder(db, run_of(loaded), force=force, keep_parcels=True) as recorder:
+        if not recorder.reused:
+            with (
+                reporting(recorder, loaded.name, progress) as report,
+                open_executor(executor, address, workers, plan.seconds) as pool,
+            ):
+                execute(plan, recorder, pool, report)
+    return recorder.run_id

@@ -1,0 +1,55 @@
+"""Threads and Ray actors behind one interface."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from oncosweep.errors import InputError, suggest
+
+from .base import Executor, usable_cores
+from .threads import ThreadExecutor
+
+__all__ = ["Executor", "check_choice", "open_executor"]
+
+NAMES = ("auto", "ray", "local")
+# Ray takes about ten seconds to start, and on one machine gains only the share of the work that holds
+# Python's global lock. That share grows with the cores, and is about a tenth at a few.
+_WALL_SECONDS_THAT_REPAY_RAY = 100
+
+
+def check_choice(name: str, address: str | None, workers: int | None) -> None:
+    if name not in NAMES:
+        raise InputError(f"unknown executor '{name}'. {suggest(name, NAMES)}")
+    if workers is not None and workers < 1:
+        raise InputError(f"workers = {workers}: it should be at least 1.")
+    if name == "local" and address:
+        raise InputError("an address is for Ray, but the executor is 'local'. Drop one of them.")
+
+
+def _prefers_ray(workers: int | None, seconds: float) -> bool:
+    if (ray := sys.modules.get("ray")) and ray.is_initialized():
+        return True
+    cores = min(workers or usable_cores(), usable_cores())
+    return cores > 1 and seconds / min(cores, 4) > _WALL_SECONDS_THAT_REPAY_RAY
+
+
+@contextmanager
+def open_executor(
+    name: str = "auto", address: str | None = None, workers: int | None = None, seconds: float = 0
+) -> Iterator[Executor]:
+    """An executor for about `seconds` of CPU time. Whatever it starts ends with the block."""
+    check_choice(name, address, workers)
+    address = address or os.environ.get("RAY_ADDRESS")
+    if name == "ray" or (name == "auto" and (address or _prefers_ray(workers, seconds))):
+        from .actors import ActorPool
+        from .ray_session import connected
+
+        with (
+            connected(address, workers) as embedded,
+            ActorPool(workers, seconds, autoscale=not embedded) as pool,
+        ):
+            yield pool
+    else:
+        with ThreadExecutor(workers or usable_cores()) as threads:
+            yield threads

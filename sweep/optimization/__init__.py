@@ -1,0 +1,1 @@
+"""Searching a space of strategies with Optuna."""

@@ -1,0 +1,198 @@
+"""From a study to shards of work. The plan depends on the study alone, so any executor can resume it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
+
+from oncosweep.core.protocol import Model, Options, Strategy
+from oncosweep.errors import InputError
+from oncosweep.inputs.parameter_sets import ParameterSet
+from oncosweep.inputs.values import about
+
+from .designs import MAX_SCENARIOS
+from .scenarios import Scenario, scenarios_of
+from .study import Study
+from .uncertainty import names_of
+
+MAX_OUTCOME_ROWS = 20_000_000
+MAX_TABULATED = 2_000  # strategies x scenarios
+MAX_HISTORY_ROWS = 100_000_000
+FEW_SCENARIOS = 32  # up to here a run keeps every detail
+
+# Short shards lose little in a failure and show progress; long ones spare the driver. Cutting a job into
+# 2,000 keeps the driver's part to seconds, and at the longest one driver can feed thousands of cores.
+SHARDS_AIMED_AT = 2000
+SHARD_SECONDS = (0.4, 20.0)
+_ROWS_IN_A_SHARD = 100_000  # of outcomes or histories, which bounds a worker's memory
+_SECONDS_TO_STORE_A_SCENARIO = 0.005
+
+# Scenarios that differ only in prices and utilities, and so share one simulation.
+Family: TypeAlias = tuple[Scenario, ...]
+
+
+class Shard(NamedTuple):
+    """Some of the people of one family of scenarios, or all the people of several."""
+
+    families: tuple[Family, ...]
+    people: range
+
+    def __str__(self) -> str:
+        first, last = self.families[0][0], self.families[-1][-1]
+        through = f" to {last}" if first is not last else ""
+        return f"{first}{through}, people {self.people.start:,} to {self.people.stop - 1:,}"
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What every worker needs. It holds the tables themselves, so workers need no files."""
+
+    model: Model
+    parameter_sets: dict[str, ParameterSet]
+    varied_by: dict[str, dict[str, str]]  # by parameter set
+    users_own: frozenset[str]  # parameters that the study centres on values of its own
+    strategies: dict[str, Strategy]
+    options: Options
+    people: int
+    seed: int
+    batches: int  # of people, kept apart to estimate Monte Carlo error
+    lean: bool  # whether batches are stored for cost and QALYs only
+    histories: int  # for this many people
+
+    def batch_ranges(self) -> list[range]:
+        edges = [self.people * batch // self.batches for batch in range(self.batches + 1)]
+        return [range(start, stop) for start, stop in pairwise(edges)]
+
+
+@dataclass(frozen=True)
+class Plan:
+    job: Job
+    families: list[Family]
+    family_seconds: float
+    parts: int  # shards for each family
+    together: int  # families in each shard
+
+    @property
+    def seconds(self) -> float:
+        return self.family_seconds * len(self.families)
+
+    def people_ranges(self) -> Iterator[range]:
+        people = self.job.people
+        return (
+            range(people * part // self.parts, people * (part + 1) // self.parts)
+            for part in range(self.parts)
+        )
+
+    def shards(self, families: list[Family]) -> Iterator[Shard]:
+        """The shards of these families."""
+        for start in range(0, len(families), self.together):
+            for people in self.people_ranges():
+                yield Shard(tuple(families[start : start + self.together]), people)
+
+
+def _within(count: int, limit: int, what: str, fix: str) -> None:
+    if count > limit:
+        raise InputError(f"this makes {count:,} {what}, past the limit of {limit:,}. {fix}")
+
+
+def _histories(study: Study, rows: int) -> int:
+    asked = study.file.outputs.histories
+    if not isinstance(asked, int) or asked < 0:
+        raise InputError(f"outputs.histories = {asked!r}: it should be true, false or a number of people.")
+    people = study.file.people if asked is True else min(int(asked), study.file.people)
+    if people and study.file.solver == "exact":
+        raise InputError(
+            'the exact solver has no life histories. Remove outputs.histories or solver = "exact".'
+        )
+    _within(people * rows, MAX_HISTORY_ROWS, "life histories", "Ask for the first few: histories = 10000.")
+    return people
+
+
+def _families(job: Job, scenarios: list[Scenario], most: int) -> Iterator[Family]:
+    """Check every scenario, and group those that share a simulation."""
+    shared: dict[str, list[Scenario]] = {}
+    for scenario in scenarios:
+        with about(scenario):
+            parameters = job.parameter_sets[scenario.parameter_set].parameters.with_values(scenario.values)
+            simulated = scenario.simulated_values()
+            key = repr([scenario.table_names.get(name, (name, value)) for name, value in simulated.items()])
+            if key not in shared:
+                job.model.prepare(parameters, list(job.strategies.values()), job.options)
+        shared.setdefault(key, []).append(scenario)
+    for members in shared.values():
+        for start in range(0, len(members), most):
+            yield tuple(members[start : start + most])
+
+
+def _users_own(study: Study) -> frozenset[str]:
+    stated = study.file.uncertainty.parameters if study.file.uncertainty else {}
+    base = study.parameter_sets[0].parameters
+    centred = (key for key in stated if stated[key].mean is not None or stated[key].interval)
+    return frozenset(name for key in centred for name in names_of(key, stated[key], base))
+
+
+def plan_of(study: Study, shard_seconds: float | None = None) -> Plan:
+    """Check the whole study, and divide it. `shard_seconds` replaces the usual length of a shard."""
+    file, strategies = study.file, list(study.strategies.values())
+    with about(study.origin):
+        count = (
+            len(study.parameter_sets)
+            * file.sweep.size()
+            * (file.uncertainty.draws if file.uncertainty else 1)
+        )
+        rows = count * (len(strategies) + 1)
+        _within(count, MAX_SCENARIOS, "scenarios", "Use fewer values, draws or parameter sets.")
+        _within(rows, MAX_OUTCOME_ROWS, "rows of outcomes", "Use fewer scenarios or strategies.")
+        if file.outputs.tables:
+            _within(rows, MAX_TABULATED, "sets of tables", "Ask for outputs.tables in a smaller study.")
+        summaries = (
+            count <= FEW_SCENARIOS and len(strategies) <= 1000
+            if file.outputs.summaries is None
+            else file.outputs.summaries
+        )
+        asked = Options(
+            solver=file.solver,
+            summaries=summaries,
+            tables=file.outputs.tables,
+            counterfactual=file.counterfactual,
+        )
+        varied = {
+            parameter_set.name: scenarios_of(study, parameter_set) for parameter_set in study.parameter_sets
+        }
+        job = Job(
+            model=study.model,
+            parameter_sets={parameter_set.name: parameter_set for parameter_set in study.parameter_sets},
+            varied_by={name: varied[name].varied_by for name in varied},
+            users_own=_users_own(study),
+            strategies=study.strategies,
+            options=study.model.options(asked, strategies),
+            people=file.people,
+            seed=file.seed,
+            batches=1 if file.solver == "exact" else min(64 if count <= FEW_SCENARIOS else 16, file.people),
+            lean=count > FEW_SCENARIOS,
+            histories=_histories(study, rows),
+        )
+        most = 1 if job.histories else max(1, _ROWS_IN_A_SHARD // (2 * (len(strategies) + 100)))
+        families = [family for each in varied.values() for family in _families(job, each.scenarios, most)]
+
+    seconds = study.model.seconds(strategies, job.options, job.people)
+    seconds += _SECONDS_TO_STORE_A_SCENARIO * count / len(families)
+    target = shard_seconds or min(
+        max(seconds * len(families) / SHARDS_AIMED_AT, SHARD_SECONDS[0]), SHARD_SECONDS[1]
+    )
+    parts = 1 if file.solver == "exact" else min(round(seconds / target) or 1, job.people)
+    together = 1 if parts > 1 else max(1, min(int(target / seconds), most // max(map(len, families))))
+    return Plan(job, families, seconds, parts, together)
+
+
+def history_shards(plan: Plan) -> Iterator[Shard]:
+    """Histories are worked out apart from the totals, a few people at a time."""
+    step = max(1, _ROWS_IN_A_SHARD // (len(plan.job.strategies) + 1))
+    for family in plan.families if plan.job.histories else ():
+        for start in range(0, plan.job.histories, step):
+            yield Shard((family,), range(start, min(start + step, plan.job.histories)))
+
+
+def shard_count(plan: Plan) -> int:
+    return math.ceil(len(plan.families) / plan.together) * plan.parts

@@ -1,0 +1,207 @@
+"""Study files: reading, validating and resolving them."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import Field
+
+from oncosweep.core.parameters import Frozen
+from oncosweep.core.protocol import MAX_PEOPLE, Counterfactual, Model, Strategy
+from oncosweep.errors import InputError
+from oncosweep.inputs import bundled
+from oncosweep.inputs.models import model_named
+from oncosweep.inputs.parameter_sets import ParameterSet, load_parameter_set, parse_parameter_set
+from oncosweep.inputs.values import Origin, about, flatten, plain, resolve
+
+from .designs import Sweep
+from .strategies import strategies_of
+from .uncertainty import Uncertainty
+
+# A study file, a bundled example's name, or the file's content as a dictionary.
+StudyLike: TypeAlias = str | Path | Mapping[str, Any]
+
+
+class Outputs(Frozen):
+    """The `[outputs]` section."""
+
+    summaries: bool | None = None  # by default, in runs of few scenarios
+    tables: bool = False
+    histories: Any = False  # true, or for how many people
+
+
+class StudyFile(Frozen):
+    """The keys of a study file."""
+
+    name: Annotated[str, Field(min_length=1, max_length=200)]
+    model: str
+    description: str = ""
+    parameter_sets: Annotated[list[Any], Field(min_length=1)] | None = None
+    people: Annotated[int, Field(ge=1, le=MAX_PEOPLE)] = 1_000_000
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    solver: Literal["simulated", "exact"] = "simulated"
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    economics: dict[str, Any] = Field(default_factory=dict)
+    strategies: dict[str, Any] = Field(default_factory=dict)
+    named_strategies: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    sweep: Sweep = Sweep()
+    uncertainty: Uncertainty | None = None
+    counterfactual: Counterfactual | None = None
+    outputs: Outputs = Outputs()
+    # `calibrate` and `optimize` validate their own.
+    targets: dict[str, Any] = Field(default_factory=dict)
+    calibration: dict[str, Any] = Field(default_factory=dict)
+    optimize: dict[str, Any] = Field(default_factory=dict)
+    # In a resolved study, the tables that `[sweep]` names, so that it needs no files.
+    swept_tables: dict[str, Any] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Study:
+    """A validated study with everything read. The parameter sets have its overrides applied."""
+
+    file: StudyFile
+    origin: str  # what to call it in messages
+    folder: Path
+    model: Model
+    parameter_sets: tuple[ParameterSet, ...]
+    overridden: tuple[str, ...]
+    strategies: dict[str, Strategy]
+
+    @property
+    def name(self) -> str:
+        return self.file.name
+
+    @property
+    def seed(self) -> int:
+        return self.file.seed
+
+    @property
+    def people(self) -> int:
+        return self.file.people
+
+    @property
+    def targets(self) -> dict[str, Any]:
+        return self.file.targets
+
+    @property
+    def calibration(self) -> dict[str, Any]:
+        return self.file.calibration
+
+    def document(self) -> dict[str, Any]:
+        """The resolved study: one that `load_study` accepts, and that gives the same run anywhere."""
+        kept = self.file.model_dump(mode="json", exclude_none=True, exclude={"parameters", "economics"})
+        kept["parameter_sets"] = [
+            parameter_set.document(inline=True) for parameter_set in self.parameter_sets
+        ]
+        return {key: value for key, value in kept.items() if value != {}}
+
+    def input_hashes(self) -> dict[str, str]:
+        origins = [
+            origin for parameter_set in self.parameter_sets for origin in parameter_set.sources.values()
+        ]
+        origins += [Origin.parse(table["origin"]) for table in self.file.swept_tables.values()]
+        return {origin.table: origin.sha256 for origin in origins if origin.table and origin.sha256}
+
+
+def swept_table_key(parameter: str, reference: Any) -> str:
+    return f"{parameter} = {json.dumps(reference)}"
+
+
+def _distributions(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tree.items():
+        if (
+            isinstance(value, Mapping)
+            and value
+            and all(isinstance(inner, Mapping) for inner in value.values())
+        ):
+            yield from _distributions(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _parse(document: Mapping[str, Any]) -> StudyFile:
+    """Validate the keys, and let parameters be named with or without quotes: a.b or "a.b"."""
+    document = plain(document)
+    if isinstance(document.get("parameter_sets"), str):
+        document["parameter_sets"] = [document["parameter_sets"]]
+    section = document.get("uncertainty")
+    if isinstance(section, dict) and isinstance(section.get("parameters"), dict):
+        section["parameters"] = dict(_distributions(section["parameters"]))
+    file = StudyFile.parse(document)
+    model_named(file.model)
+    sweep, design = file.sweep, file.sweep.design
+    flat = Sweep(
+        grid=flatten(sweep.grid, file.model),
+        scenarios=[flatten(scenario, file.model) for scenario in sweep.scenarios],
+        one_way=flatten(sweep.one_way, file.model),
+        design=design and design.model_copy(update={"ranges": flatten(design.ranges, file.model)}),
+    )
+    flat.size()
+    return file.model_copy(update={"sweep": flat})
+
+
+def _with_swept_tables(file: StudyFile, folder: Path) -> StudyFile:
+    sweep, tables = file.sweep, dict(file.swept_tables)
+    listed = [(name, value) for axes in (sweep.grid, sweep.one_way) for name in axes for value in axes[name]]
+    for name, reference in [*listed, *(item for scenario in sweep.scenarios for item in scenario.items())]:
+        if name in model_named(file.model).tables and (key := swept_table_key(name, reference)) not in tables:
+            values, origins = resolve({name: reference}, file.model, folder)
+            if origins:
+                tables[key] = {"columns": plain(values[name]), "origin": plain(origins[name])}
+    return file.model_copy(update={"swept_tables": tables})
+
+
+def _parameter_set(entry: Any, model: str, folder: Path) -> ParameterSet:
+    if not isinstance(entry, str | Mapping):
+        raise InputError(f"parameter_sets holds {entry!r}, but should list bundled names or files.")
+    found = (
+        load_parameter_set(entry, folder) if isinstance(entry, str) else parse_parameter_set(entry, folder)
+    )
+    if found.model != model:
+        raise InputError(f"parameter set '{found.name}' is for the model '{found.model}', not '{model}'.")
+    return found
+
+
+def _overridden(
+    parameter_set: ParameterSet, values: Mapping[str, Any], origins: Mapping[str, Origin]
+) -> ParameterSet:
+    """What the user fixes stays fixed in draws from the ensemble too."""
+    members = (
+        {name: member[name] for name in member if name not in values} for member in parameter_set.ensemble
+    )
+    changed = parameter_set.with_values(
+        values, {name: origins.get(name, Origin(status="user")) for name in values}
+    )
+    return replace(changed, ensemble=tuple(member for member in members if member))
+
+
+def load_study(study: StudyLike, *, people: int | None = None, seed: int | None = None) -> Study:
+    """Read and validate a study. `people` and `seed` replace its own."""
+    if isinstance(study, Mapping):
+        document, origin, folder = study, "study", Path()
+    else:
+        path = bundled.locate("examples", study, Path())
+        document, origin, folder = bundled.read_toml(path), str(study), path.parent
+    flags = {name: value for name, value in (("people", people), ("seed", seed)) if value is not None}
+    with about(origin):
+        file = _with_swept_tables(_parse({**document, **flags}), folder)
+        inputs = model_named(file.model)
+        overrides = flatten(
+            {**file.parameters, **{f"economics.{key}": value for key, value in file.economics.items()}},
+            file.model,
+        )
+        values, origins = resolve(overrides, file.model, folder)
+        parameter_sets = tuple(
+            _overridden(_parameter_set(entry, file.model, folder), values, origins)
+            for entry in file.parameter_sets or [inputs.default_set]
+        )
+        names = [parameter_set.name for parameter_set in parameter_sets]
+        if twice := next((name for name in names if names.count(name) > 1), None):
+            raise InputError(
+                f"two parameter sets are named '{twice}'. Remove one, or change `name` in its file."
+            )
+        strategies = strategies_of(inputs.model.strategy, file.strategies, file.named_strategies)
+    return Study(file, origin, folder, inputs.model, parameter_sets, tuple(values), strategies)
