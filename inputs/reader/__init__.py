@@ -1,43 +1,46 @@
-"""The one reader for users' tables."""
+"""The one reader for users' tables, as agencies export them and spreadsheets save them.
 
-import io
-from collections.abc import Mapping
+A file passes through these steps, each in its own module:
+
+    files                        bytes to text
+    delimited, binary, seerstat  text, workbooks and Parquet to a grid of cells
+    layout                       the grid to title, headings, body and notes
+    tidy, choices                wide to long, and one population chosen with `where`
+    life, rates, survival        each kind's units and checks; `columns` for any other table
+"""
 
 import polars as pl
 
+from oncosweep.errors import InputError, suggest
+
 from ..source import Source
+from .columns import read_columns
 from .files import decode
+from .labels import stage_order
+from .layout import open_table
+from .life import read_life_table
+from .rates import read_rates
+from .survival import read_survival
+from .tidy import recognise
 
 __all__ = ["decode", "read_columns", "read_table", "stage_order"]
 
-
-def _plain(source: Source) -> pl.DataFrame:
-    frame = pl.read_csv(io.StringIO(decode(source.file)), infer_schema_length=None).with_row_index("_row", 2)
-    for name, value in source.where.items():
-        if name in frame.columns:
-            frame = frame.filter(pl.col(name).cast(pl.String) == str(value)).drop(name)
-    return frame
-
-
-def stage_order(labels: list[str]) -> list[str]:
-    return sorted(set(labels))
+KINDS = ("life-table", "incidence", "mortality", "survival")
 
 
 def read_table(source: Source, kind: str) -> pl.DataFrame:
-    frame = _plain(source).drop("_row").rename({"deaths": "cases"}, strict=False)
-    if "sex" in source.where:
-        frame = frame.rename({f"qx_{source.where['sex']}": "qx"}, strict=False)
-    if "cases" in frame.columns:
-        frame = frame.with_columns(rate=1e5 * pl.col("cases") / pl.col("person_years"))
-    return frame
+    """A table of one of the four kinds, checked and sorted. Suppressed cells are null.
 
-
-def read_columns(
-    source: Source,
-    required: Mapping[str, type],
-    optional: Mapping[str, type] = {},
-    others: type | None = None,
-) -> pl.DataFrame:
-    frame = _plain(source)
-    types = {**({n: others for n in frame.columns if n != "_row"} if others else {}), **optional, **required}
-    return frame.select(*(pl.col(n).cast(t) for n, t in types.items() if n in frame.columns), "_row")
+    life-table            age, qx; birth_year if there are several cohorts
+    incidence, mortality  age_lo, age_hi (null if open-ended), rate per 100,000; stage, cases and
+                          person_years where known
+    survival              age_lo, age_hi, stage and gleason where known; years, survival
+    """
+    if kind not in KINDS:
+        raise InputError(f"There is no kind of table '{kind}'. {suggest(kind, KINDS)}")
+    table = open_table(source, recognise, sections=True)
+    if kind == "life-table":
+        return read_life_table(table, source.where)
+    if kind == "survival":
+        return read_survival(table, source.where)
+    return read_rates(table, source.where, kind)

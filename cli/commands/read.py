@@ -1,0 +1,53 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from oncosweep.errors import InputError
+
+from ..options import Format, Output, OutputFormat
+from ..output import emit
+
+
+class Kind(StrEnum):
+    life_table = "life-table"
+    incidence = "incidence"
+    mortality = "mortality"
+    survival = "survival"
+
+
+def read(
+    kind: Annotated[Kind, Argument(help="What the table holds.", metavar="KIND", case_sensitive=False)],
+    file: Annotated[Path, Argument(help="An agency's export, or a CSV, TSV, Excel or Parquet file.")],
+    where: Annotated[
+        list[str] | None,
+        Option("--where", metavar='"COLUMN=VALUE"', help="Choose a year, sex, race or site. Repeatable."),
+    ] = None,
+    sheet: Annotated[str | None, Option("--sheet", help="The workbook's sheet, by name.")] = None,
+    format: OutputFormat = Format.table,
+    output: Output = None,
+) -> None:
+    """Print a table as oncosweep understands it.
+
+    KIND is life-table, incidence, mortality or survival. Rates are per 100,000, and survival is a proportion.
+    A study can name the same file with the same where and sheet.
+    """
+    from oncosweep.inputs.reader import read_table
+    from oncosweep.inputs.source import Source
+
+    frame = read_table(Source(file=file, where=_choices(where or []), sheet=sheet), kind.value)
+    if output is not None and output.resolve() == file.resolve():
+        raise InputError(f"{output}: is the file being read. Give --output another name.")
+    emit(frame, format, output)
+
+
+def _choices(pairs: list[str]) -> dict[str, str | int | float]:
+    choices: dict[str, str | int | float] = {}
+    for pair in pairs:
+        column, _, value = (part.strip() for part in pair.partition("="))
+        if not column or not value:
+            raise InputError(f"--where '{pair}' needs a column and a value, as in --where \"Year=2017\".")
+        if choices.setdefault(column, value) != value:
+            raise InputError(f"--where gives '{column}' two values. Choose one.")
+    return choices

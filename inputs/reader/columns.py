@@ -1,0 +1,154 @@
+"""Any other table, by the names of its columns."""
+
+import re
+from collections.abc import Mapping
+
+import polars as pl
+
+from ..source import Source
+from . import ages, choices, headings, stages
+from .choices import Dimension
+from .grid import ROW, mistake, quoted
+from .layout import Table, open_table
+from .numbers import shift
+
+_BOOLEANS = {
+    **dict.fromkeys(["true", "yes", "y", "1"], True),
+    **dict.fromkeys(["false", "no", "n", "0"], False),
+}
+# A unit in brackets may be dropped from a heading, unless it multiplies the numbers.
+_UNIT = r"(?i)\s*[(\[](?![^()\[\]]*(?:thousand|illion|000|\b[km]\b|\bper\b))[^()\[\]]*[)\]]$"
+_SYNONYMS = {"population": "person_years", "pop": "person_years", "count": "cases"}
+
+
+def read_columns(
+    source: Source,
+    required: Mapping[str, type],
+    optional: Mapping[str, type] = {},
+    others: type | None = None,
+) -> pl.DataFrame:
+    """The named columns as `str`, `int`, `float` or `bool`, and `_row`, the row's number in the file.
+
+    Missing cells are null, and optional columns that the file lacks are left out. `others` keeps the
+    remaining columns, but for those in `source.where`, under their own headings. One column of age
+    labels can stand for `age_lo` and `age_hi`. Text under `stage` and `gleason` gets canonical labels.
+    """
+    wanted = {**required, **{name: kind for name, kind in optional.items() if name not in required}}
+    banded = "age_lo" in wanted and "age_hi" in wanted
+    sought = [*wanted, *(["age"] if banded and "age" not in wanted else [])]
+    table = open_table(source, lambda text: any(_closeness(text, name) for name in sought), sections=False)
+    found = _find(table, sought)
+    by_label = banded and "age" in found and "age_lo" not in found
+    if banded and not by_label and "age" not in wanted:
+        found.pop("age", None)
+    if lacking := [
+        name for name in required if name not in found and not (by_label and name in ages.AGE_KEYS)
+    ]:
+        have = ", ".join(quoted(table.heading(column)) for column in list(table.headings)[:30])
+        cause = f"has no column {' or '.join(map(quoted, lacking))}. It needs {', '.join(required)}, and has {have}."
+        raise mistake(table.name, None, cause)
+
+    names = {column: levels[-1] or table.heading(column) for column, levels in table.headings.items()}
+    dimensions = [Dimension(column, name, headings.role(name)) for column, name in names.items() if name]
+    body, chosen = choices.select(table.name, table.body, dimensions, source.where)
+    rest = [d for d in dimensions if d.column not in found.values() and d not in chosen]
+    if others is None:
+        keys = [
+            column for name, column in found.items() if wanted.get(name) is not float or name in ages.AGE_KEYS
+        ]
+        _require_one_population(table, body, keys or list(found.values())[:1], rest)
+    else:
+        for dimension in rest:
+            name = table.heading(dimension.column) if dimension.name in found else dimension.name
+            if found.setdefault(name, dimension.column) != dimension.column or name == ROW:
+                raise mistake(table.name, None, f"has two columns {quoted(name)}. Rename or remove one.")
+            wanted[name] = others
+
+    text = pl.DataFrame([body[ROW], *(body[column].alias(name) for name, column in found.items())])
+    ready: dict[str, pl.Series] = {}
+    if by_label or (banded and {"age_lo", "age_hi"} <= found.keys()):
+        bands = ages.read_bands(
+            table.name, pl.DataFrame([text[c] for c in (ROW, *ages.AGE_KEYS) if c in text.columns])
+        )
+        text = text.filter(text[ROW].is_in(bands[ROW].implode()))
+        ready = {name: bands[name].cast(wanted[name]) for name in ("age_lo", "age_hi")}
+    columns = [
+        ready[name] if name in ready else _typed(table, text, name, kind, table.heading(found[name]))
+        for name, kind in wanted.items()
+        if name in ready or name in found
+    ]
+    return pl.DataFrame([*columns, text[ROW]])
+
+
+def _closeness(heading: str, name: str) -> int:
+    """3 for the name itself, 2 for another spelling of it, 1 for a synonym."""
+    if heading == name:
+        return 3
+    bare = re.sub(_UNIT, "", heading[:400])
+    if headings.words(name).replace(" ", "") in (
+        headings.words(text).replace(" ", "") for text in (heading, bare)
+    ):
+        return 2
+    role = (
+        name in (*ages.AGE_KEYS, "stage", "gleason", "year", "sex", "race") and headings.role(heading) == name
+    )
+    return int(role or _SYNONYMS.get(headings.words(bare)) == name)
+
+
+def _find(table: Table, names: list[str]) -> dict[str, str]:
+    """The column for each name that has one."""
+    spellings = {
+        column: {*filter(None, levels), table.heading(column)} for column, levels in table.headings.items()
+    }
+    scores = {
+        name: {column: max(_closeness(text, name) for text in texts) for column, texts in spellings.items()}
+        for name in names
+    }
+    found: dict[str, str] = {}
+    for closeness in (3, 2, 1):
+        for name in (name for name in names if name not in found):
+            columns = [
+                c for c, score in scores[name].items() if score == closeness and c not in found.values()
+            ]
+            if len(columns) > 1:
+                first, second, *_ = (quoted(table.heading(column)) for column in columns)
+                raise mistake(
+                    table.name, None, f"both {first} and {second} could be {name}. Rename or remove one."
+                )
+            if columns:
+                found[name] = columns[0]
+    return found
+
+
+def _require_one_population(table: Table, body: pl.DataFrame, keys: list[str], rest: list[Dimension]) -> None:
+    """Rows that repeat, and differ in a column that nobody asked for, belong to several tables."""
+    if keys and rest and (distinct := body.n_unique(keys)) < len(body):
+        worded = [d for d in rest if d.role or body[d.column].head(100).str.contains(r"^\p{L}{2}").all()]
+        dividing = [d for d in worded if d.role != "code" and not headings.is_aside(d.name)]
+        choices.require_one(
+            table.name, body, [d for d in dividing if body.n_unique([*keys, d.column]) > distinct]
+        )
+
+
+def _typed(table: Table, text: pl.DataFrame, name: str, kind: type, heading: str) -> pl.Series:
+    cells = text[name]
+    if kind is str:
+        if name in ("stage", "gleason"):
+            return stages.canonical(table.name, text, name)
+        return cells.str.replace(r"^'([=+\-@])", "${1}")  # the guard that our own CSV files put on formulas
+    if kind is bool:
+        values = cells.str.to_lowercase().replace_strict(_BOOLEANS, default=None, return_dtype=pl.Boolean)
+        wrong, expected = values.is_null() & cells.is_not_null(), "true or false"
+    else:
+        counts = kind is int or name in ("cases", "deaths", "person_years")
+        values = table.numbers.read(cells, text[ROW], heading, counts)
+        if re.search(r"[(\[](%|percent)[)\]]$| %$", heading) and not cells.str.contains("%").any():
+            values = shift(values, -2)
+        if kind is float:
+            return values
+        wrong, expected = (values != values.round()) | (values.abs() > 2**53), "a whole number"
+    for index in wrong.arg_true()[:1]:
+        raise mistake(
+            table.name, text[ROW][index], f"{quoted(cells[index])} under {quoted(heading)} is not {expected}."
+        )
+    return values.cast(kind)

@@ -1,0 +1,249 @@
+"""Finding the table in a file: titles above, one or more rows of headings, the body, and notes below."""
+
+import logging
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import polars as pl
+
+from ..source import Source
+from . import labels, seerstat
+from .binary import read_parquet, read_xls, read_xlsx
+from .delimited import read_delimited
+from .files import read_bytes, to_text
+from .grid import ROW, Grid, mistake, quoted
+from .numbers import DATUM, Notation
+
+SECTION = "_section"
+_TOP = 200  # rows searched for the header
+_NOTE = (
+    r"(?i)^(?:(?:data )?sources?|(?:foot)?notes?|caveats|messages|citation|abbreviations|methodology)\s*:"
+    r"|^(?:[*†‡§^~#+@]+|\[\w\]|[a-z]\)) \w+ \w+|^(?:created|generated|exported|downloaded|printed) (?:by|on|at|from)\b"
+)
+_PROSE = r"\p{L}{2,}\S*\s+\S+\s+\S*\p{L}{2,}"
+_is_datum = re.compile(DATUM).match
+_Row = Sequence[str]
+_Recognise = Callable[[str], object]
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    headings: dict[str, tuple[str, ...]]  # for each column of the body, its rows of headings from the top
+    body: pl.DataFrame  # also has ROW, and SECTION if titles divide it
+    title: str
+    notes: str
+    numbers: Notation
+
+    def heading(self, column: str) -> str:
+        return " ".join(dict.fromkeys(level for level in self.headings[column] if level))
+
+
+def _load(source: Source) -> Grid:
+    path = source.file.expanduser()
+    content, dictionary = read_bytes(path), None
+    if path.suffix.lower() == ".dic":
+        path, dictionary = seerstat.data_of(path), path
+        content = read_bytes(path)
+    if content.startswith(b"PK\x03\x04"):
+        return read_xlsx(str(path), content, source.sheet)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_xls(str(path), content, source.sheet)
+    if source.sheet is not None:
+        raise mistake(str(path), None, f"is not a workbook, so it has no sheet {quoted(source.sheet)}.")
+    if content.startswith(b"PAR1"):
+        return read_parquet(str(path), content)
+    grid = read_delimited(str(path), to_text(path, content))
+    dictionary = dictionary or seerstat.dictionary_of(path)
+    return seerstat.describe(grid, dictionary) if dictionary else grid
+
+
+def open_table(source: Source, recognise: _Recognise, sections: bool) -> Table:
+    """The table whose headings `recognise` knows.
+
+    With `sections`, lone text inside the body is a title for the rows below it. Without, it is a row
+    whose other cells are missing, unless it reads as a note.
+    """
+    grid = _load(source)
+    if grid.cells.is_empty():
+        raise mistake(grid.name, None, "is empty.")
+    cells, titles = grid.cells, [grid.title]
+    header: list[_Row] = [grid.names]
+    if not grid.names:
+        cells = cells.select(column for column in cells if column.null_count() < len(column))
+        top = [[" ".join((cell or "").split()) for cell in row] for row in cells.drop(ROW).head(_TOP).rows()]
+        first, end = _find_header(grid.name, top, recognise)
+        titles += [" ".join(filter(None, row)) for row in top[: end - 1]]
+        header, cells = _spread(top[first:end]), _without_repeats(cells.slice(end), top[first:end])
+    columns = cells.drop(ROW).columns
+    headings = dict(zip(columns, zip(*header, strict=True), strict=True))
+    body, notes = _split_notes(grid.name, cells, sections, titles[-len(header)])
+    if body.is_empty():
+        raise mistake(grid.name, None, "has headings but no rows of data.")
+    _check_overflow(grid.name, body, headings)
+    numbers = Notation(grid.name, grid.delimiter, body.select(ROW, *columns))
+    return Table(grid.name, headings, body, "\n".join(titles), notes, numbers)
+
+
+def _filled(row: _Row) -> list[str]:
+    return [cell for cell in row if cell]
+
+
+def _is_heading(figure: str) -> bool:
+    """Years and ages can stand across the top."""
+    return labels.is_year(figure) or bool(labels.age_band(figure) and not re.search("[.,]", figure))
+
+
+def _find_header(name: str, top: list[list[str]], recognise: _Recognise) -> tuple[int, int]:
+    """The header's first row, and the row after its last."""
+    least = 2 if any(len(_filled(row)) > 1 and any(map(_is_datum, row)) for row in top) else 1
+    known = [sum(bool(recognise(cell)) for cell in set(_filled(row)[:50])) for row in top]
+    # The last row with a known heading before each run of data. Settings above the table make short runs.
+    anchors, latest = [], None
+    for index, row in enumerate(top):
+        cells = _filled(row)
+        if len(cells) < least and not (known[index] and not row[0]):
+            continue
+        figures = [cell for cell in cells if _is_datum(cell)]
+        if figures and not (known[index] and recognise(cells[0]) and all(map(_is_heading, figures))):
+            anchors += [] if latest is None else [latest]
+            latest = None
+        elif known[index] and not cells[0].endswith(":"):
+            latest = index
+    if anchors:
+        anchor = max(anchors, key=lambda index: (known[index], len(_filled(top[index]))))
+    else:
+        wide = (i for i, row in enumerate(top) if len(_filled(row)) >= least)
+        anchor = next((i for i, count in enumerate(known) if count and i == latest), next(wide))
+        if not known[anchor] and any(map(_is_datum, top[anchor][1:])) and top[anchor][0]:
+            raise mistake(
+                name,
+                None,
+                "has no row of column names. Add one or, for a SEER*Stat export, put its .dic file "
+                "beside it under the same name.",
+            )
+    first, end = anchor, anchor + 1
+    while first > max(0, anchor - 3) and _heads(top[first - 1], top[first], recognise):
+        first -= 1
+    while end < min(len(top) - 1, anchor + 3) and _continues(top[end], top[anchor], top[end + 1]):
+        end += 1
+    return first, end
+
+
+def _heads(upper: _Row, lower: _Row, recognise: _Recognise) -> bool:
+    """Whether the row above belongs to the header. A title that was split at its commas does not."""
+    if upper[0].casefold() == "birth":  # SSA breaks "Birth Year" over two rows
+        return True
+    if not any(upper[1:]) or upper[0].endswith(":") or re.search(_NOTE, upper[0]):
+        return False
+    names = _filled(lower)
+    pairs = [(above, below) for above, below in zip(upper, lower, strict=True) if above][:50]
+    return (
+        upper[0] in ("", lower[0])
+        or (not lower[0] and bool(recognise(upper[0])))
+        or (len(set(names)) < len(names) and len(upper[0].split()) < 3)
+        or any(recognise(f"{a} {b}") and not recognise(a) and not recognise(b) for a, b in pairs if b)
+    )
+
+
+def _continues(row: _Row, anchor: _Row, following: _Row) -> bool:
+    """Whether the row below belongs to the header: units, or groups under a heading that spans them."""
+    cells = _filled(row)
+    if all(re.fullmatch(r"[(\[].*[)\]]|[-=:]{3,}|%|\$|years|per .*", cell, re.IGNORECASE) for cell in cells):
+        return True
+    if row[0] or not (following[0] or not any(map(_is_datum, cells))):
+        return False
+    spanned = any(
+        cell and (not above or above == left)
+        for cell, (left, above) in zip(row[1:], pairwise(anchor), strict=True)
+    )
+    return spanned or not any(map(_is_datum, cells))
+
+
+def _spread(header: list[list[str]]) -> list[_Row]:
+    """Repeat each group's name over the columns that it spans, as merged cells show it."""
+    rows = [list(row) for row in header]
+    for upper, lower in reversed(list(pairwise(rows))):
+        _uncentre(upper, lower)
+        spanning = ""
+        for index, below in enumerate(lower):
+            spanning = upper[index] = upper[index] or (spanning if below else "")
+            if not below or index == 0:
+                spanning = ""
+    return list(rows)
+
+
+def _uncentre(upper: list[str], lower: list[str]) -> None:
+    """Move names that stand over the middle of their group's columns to the first of them."""
+    start = next((i for i, name in enumerate(lower) if name and name in lower[i + 1 :]), None)
+    if start is not None:
+        span = lower.index(lower[start], start + 1) - start
+        offset = next((i for i, name in enumerate(upper[start : start + span]) if name), 0)
+        upper[start:] = upper[start + offset :] + [""] * offset
+
+
+def _without_repeats(cells: pl.DataFrame, header: list[list[str]]) -> pl.DataFrame:
+    """Without the header's copies at the top of each page."""
+    for row in header:
+        same = [pl.col(c).eq_missing(text) for c, text in zip(cells.columns[1:], row, strict=True) if text]
+        if len(same) > 1:
+            cells = cells.filter(~pl.all_horizontal(same))
+    return cells
+
+
+def _split_notes(name: str, cells: pl.DataFrame, sections: bool, title: str) -> tuple[pl.DataFrame, str]:
+    text = pl.exclude(ROW)
+    facts = cells.select(
+        ROW,
+        first=pl.coalesce(text),
+        lone=pl.sum_horizontal(text.is_not_null()) == 1,
+        data=pl.any_horizontal(text.str.contains(DATUM)).fill_null(False),
+    )
+    first, lone, data = pl.col("first"), pl.col("lone"), pl.col("data")
+    marked, prose = first.str.contains(_NOTE), first.str.contains(_PROSE)
+    # A note that was split at its commas can hold a number, such as a year.
+    numbered = (
+        facts.filter(data)["first"].head(50).str.contains(r"^[<\d]").sum() > facts["data"].head(50).sum() / 2
+    )
+    split = prose & ~first.str.contains(r"(?i)^(?:[<>\d]|ages?\b|all\b|under\b|less\b)") & numbered
+    is_row = data & ~marked & ~split
+    below = ~is_row.cum_max(reverse=True)
+    apart = (
+        (below & ((pl.col(ROW).diff() > 1) | marked | first.str.starts_with("---")))
+        .cum_max()
+        .fill_null(False)
+    )
+    note = (marked & (below | ~data)) | (below & (apart | prose)) | (lone & ~data & prose)
+    if sections:
+        aged = facts.filter(lone & ~data & ~note)["first"].unique().to_list()
+        note = note | (lone & ~data & ~first.is_in([cell for cell in aged if labels.age_band(cell)]))
+    facts = facts.with_columns(note=note, unsure=note & ~marked & ~apart, title=note & ~below & ~marked)
+    if not sections:
+        for row, cell in facts.filter("unsure").select(ROW, "first").head(3).rows():
+            logging.getLogger("oncosweep").warning(
+                "%s, row %d: %s was taken for a note.", name, row, quoted(cell)
+            )
+    elif facts["title"].any():
+        cells = cells.with_columns(
+            facts.select(
+                pl.when("title").then(first).forward_fill().fill_null(title or "first").alias(SECTION)
+            )
+        )
+    notes = cells.filter(facts["note"]).head(1_000).drop(ROW, SECTION, strict=False).rows()
+    return cells.filter(~facts["note"]), "\n".join(", ".join(filter(None, row)) for row in notes)
+
+
+def _check_overflow(name: str, body: pl.DataFrame, headings: dict[str, tuple[str, ...]]) -> None:
+    """An unquoted 1,234 in a comma-separated file pushes every later cell one column to the right."""
+    for column in reversed(headings):
+        if any(headings[column]):
+            return
+        for row in body.filter(pl.col(column).str.contains(DATUM))[ROW][:1]:
+            raise mistake(
+                name,
+                row,
+                "has a number beyond the last heading. Name that column or, if a cell holds the "
+                "delimiter (as in 1,234), put the cell in quotes.",
+            )

@@ -1,0 +1,239 @@
+"""Incidence and mortality by age, and by stage where given, per 100,000 person-years."""
+
+import re
+from dataclasses import replace
+
+import polars as pl
+
+from . import ages, headings, kinds, labels, stages, tidy
+from .choices import Where
+from .grid import ROW, mistake, quoted
+from .layout import Table
+from .numbers import shift
+from .tidy import Long, Value
+
+_NEEDS = "ages with a rate, or with a count and a population"
+_SUBJECTS = {"incidence": r"inciden|diagnoses", "mortality": r"mortality|death"}
+_AGE = ["age_lo", "age_hi"]
+_AMOUNTS = ("rate", "cases")
+
+
+def read_rates(table: Table, where: Where, kind: str) -> pl.DataFrame:
+    dimensions, values = tidy.classify(table)
+    used = tidy.preferred(table, _of_kind(table, _rate_columns(table, values), kind), "rate", where)
+    long = tidy.lengthen(
+        table, kinds.with_spare(dimensions, values, used), used, where, (*ages.AGE_KEYS, "stage")
+    )
+    if "age" not in long and "age_lo" not in long:
+        raise kinds.refusal(table, [], "is not split by age", _NEEDS)
+    if "rate" not in long and not ("cases" in long and "person_years" in long):
+        raise kinds.refusal(table, [], "holds no rates for this group", _NEEDS)
+    _mention_unknown_ages(long)
+    long = stages.with_labels(ages.with_bands(long), "stage")
+    by = ["stage"] if "stage" in long else []
+    frame = long.frame.select(ROW, *_AGE, *by, *(f"{key} as written" for key in by), *_amounts(long))
+    if by:
+        frame = _without_stage_subtotals(long, _pool_unknown(frame))
+    ages.require_distinct(long, frame, [*_AGE, *by])
+    hides = re.search(r"Show (Suppressed|Zero Values): False|Rows with .* are hidden", table.notes)
+    frame = stages.in_order(ages.tile(long, frame, by, gaps_are_missing=bool(hides)), ["age_lo", "stage"])
+    if frame["rate"].is_null().all():
+        raise long.fail(None, "holds no rates for this group: every one is missing or suppressed.")
+    return frame.select(*_AGE, "rate", *(key for key in ("stage", "cases", "person_years") if key in long))
+
+
+def _rate_columns(table: Table, values: list[Value]) -> list[Value]:
+    measures = {value.measure for value in values}
+    title = kinds.subject(table)
+    if (
+        measures & {"qx", "lx", "survival"}
+        and "rate" not in measures
+        and not {"cases", "person_years"} <= measures
+    ):
+        raise kinds.refusal(table, values, "holds no rates", _NEEDS)
+    used = [value for value in values if value.measure in (*_AMOUNTS, "person_years")]
+    titled = bool(re.search(r"\brates?\b|\bper \d", title)) and "surviv" not in title
+    bare = kinds.unlabelled(values, "rate", titled and not measures & set(_AMOUNTS))
+    staged = [
+        value
+        for value in bare
+        if any(labels.stage(group) not in (None, labels.ALL) for group in value.groups)
+    ]
+    if bare and (len(staged) > 1 or not measures & set(_AMOUNTS)):
+        cells = pl.concat([table.body[value.column] for value in bare])
+        whole = not cells.str.contains(r"^0[.,]\d*[1-9]|[.,]([1-9]|\d[1-9]|0*[1-9]\d{3,}|[1-9]0)\D*$").any()
+        if whole and "person_years" in measures and (not titled or re.search("cases|count|number", title)):
+            bare = [replace(value, measure="cases") for value in bare]
+        elif not titled and (whole or re.search("surviv|probabilit|percent", title)):
+            raise mistake(
+                table.name,
+                None,
+                f"does not say whether the numbers under {quoted(bare[0].heading)} are rates or counts. Add a "
+                "population column, or a title above the header such as 'Rates per 100,000'.",
+            )
+        used += bare
+    found = {value.measure for value in used}
+    if "rate" not in found and not {"cases", "person_years"} <= found:
+        lacks = "holds counts but no population, and so no rates" if "cases" in found else "holds no rates"
+        raise kinds.refusal(table, values, lacks, _NEEDS)
+    return used
+
+
+def _of_kind(table: Table, values: list[Value], kind: str) -> list[Value]:
+    """Without the other kind's columns. `cases` heads our own mortality tables, so it proves nothing alone."""
+    (other,) = _SUBJECTS.keys() - {kind}
+
+    def is_other(text: str) -> bool:
+        return bool(re.search(_SUBJECTS[other], text, re.I) and not re.search(_SUBJECTS[kind], text, re.I))
+
+    foreign = [value for value in values if value.measure in _AMOUNTS and is_other(value.heading)]
+    ours = [value for value in values if value.measure in _AMOUNTS and value not in foreign]
+    named = [
+        value
+        for value in ours
+        if re.search(f"{_SUBJECTS[kind]}{'|cases' * (kind == 'incidence')}", value.heading, re.I)
+    ]
+    if not named and (foreign or is_other(kinds.subject(table))):
+        sign = f"the column {quoted(foreign[0].heading)}" if foreign else "its description"
+        raise mistake(table.name, None, f"holds {other}, not {kind}, to judge by {sign}.")
+    if named and (foreign or kind == "mortality"):
+        # Beside deaths, cases are diagnoses; and beside both, a plain rate could be either.
+        rivals = [value for value in ours if value not in named and re.search("cases", value.heading, re.I)]
+        foreign += [value for value in ours if value not in named and (foreign or rivals)]
+    return [value for value in values if value not in foreign]
+
+
+def _mention_unknown_ages(long: Long) -> None:
+    if "age" in long and "cases" in long:
+        unknown = [age for age in long.frame["age"].drop_nulls().unique() if labels.is_unknown(age)]
+        if count := long.keep(pl.col("age").is_in(unknown)).numbers("cases", counts=True).sum():
+            long.warn(f"{count:,.0f} of unknown age were left out.")
+
+
+def _amounts(long: Long) -> list[pl.Series]:
+    """The rate comes from the counts where there are any: printed rates are rounded, or withheld as unreliable."""
+    counts = {name: long.numbers(name, counts=True) for name in ("cases", "person_years") if name in long}
+    if "person_years" in counts:
+        scale = re.search(r"(thousand|000'?s|\b1,?000\b)|million", long.names["person_years"], re.I)
+        counts["person_years"] = shift(counts["person_years"], 0 if not scale else 3 if scale[1] else 6)
+    if len(counts) < 2:
+        return [_printed_rates(long, None), *counts.values()]
+    cases, people = counts.values()
+    for index in ((cases > people) & (people > 100) | (cases > 10 * people) & (people > 0)).arg_true()[:1]:
+        cause = f"the count {cases[index]:,.0f} exceeds the population {people[index]:,.0f}. Check their columns and units."
+        raise long.fail(index, cause)
+    rates = (1e5 * cases / people.replace(0, None)).alias("rate")
+    return [rates.fill_null(_printed_rates(long, rates)) if "rate" in long else rates, cases, people]
+
+
+def _printed_rates(long: Long, computed: pl.Series | None) -> pl.Series:
+    printed = long.numbers("rate")
+    power = _stated_power(long)
+    if (
+        power is None
+        and computed is not None
+        and len(ratios := (computed / printed).filter((printed > 0) & (computed > 0)))
+    ):
+        power = 5 - round(ratios.log10().sort()[len(ratios) // 2])
+    if power is None:
+        power = _customary_power(long, printed)
+    rates = shift(printed, 5 - power)
+    for index in (rates > 1e6).arg_true()[:1]:
+        raise long.fail(
+            index, f"the rate {quoted(long.frame['rate'][index])} is far more than everyone. Check its unit."
+        )
+    if computed is not None:
+        decimals = (
+            printed.cast(pl.String)
+            .str.strip_suffix(".0")
+            .str.extract(r"\.(\d+)")
+            .str.len_chars()
+            .fill_null(0)
+        )
+        rounding = 10.0 ** (5 - power - decimals.cast(pl.Float64))
+        for index in ((rates - computed).abs() > rounding + 0.02 * computed).arg_true()[:1]:
+            clash = f"the rate is {rates[index]:.6g} per 100,000, but the count and population give {computed[index]:.6g}."
+            if "adjusted" not in headings.variant("rate", long.names["rate"]):
+                raise long.fail(index, f"{clash} The population must be person-years over the same period.")
+            long.warn(
+                f"in row {long.frame[ROW][index]} {clash} The rates given here are from the counts, unadjusted."
+            )
+    return rates
+
+
+def _stated_power(long: Long) -> int | None:
+    """The rates are per 10 to this power, by the user, the heading, the title or the notes."""
+    if long.has_percent_signs("rate"):
+        return 0
+    for text in (long.unit, long.names["rate"]):
+        if powers := headings.powers_per(text) or ({2} if headings.says_percent(text) else set()):
+            return max(powers)
+    if re.search(
+        r"death rates \((period|cohort) \d+x", kinds.subject(long.table)
+    ):  # Human Mortality Database
+        return 0
+    for text in (long.table.title, long.table.notes):
+        if len(powers := headings.powers_per(text)) > 1:
+            raise long.fail(None, f"mentions several units for its rates. {_SAY_UNIT}")
+        if powers:
+            return max(powers)
+    return None
+
+
+_SAY_UNIT = 'Say which in the heading, as in "rate per 100,000", or with --where "unit=per 100000".'
+
+
+def _customary_power(long: Long, printed: pl.Series) -> int:
+    if not (printed >= 1).any() and (printed > 0).any():
+        index = printed.arg_max()
+        raise long.fail(
+            index,
+            f"the unit of {quoted(long.names['rate'])} is unclear. No value is above "
+            f"{quoted(long.frame['rate'][index or 0])}, so it could be per person or per 100,000. {_SAY_UNIT}",
+        )
+    if long.names.get("age_lo") != "age_lo":  # in our own layout, that is the unit
+        long.warn(f"states no unit for {quoted(long.names['rate'])}, which was read as per 100,000.")
+    return 5
+
+
+def _pool_unknown(frame: pl.DataFrame) -> pl.DataFrame:
+    """Registries list several kinds of unknown stage. Their sum is missing if any part is."""
+    unknown = pl.col("stage") == labels.UNKNOWN
+    parts = frame.filter(unknown)
+    if (
+        parts["stage as written"].n_unique() < 2
+        or parts.select(*_AGE, "stage as written").is_duplicated().any()
+    ):
+        return frame
+    sums = [pl.when(~pl.col(c).has_nulls()).then(pl.col(c).sum()) for c in _AMOUNTS if c in frame.columns]
+    rest = pl.exclude(*_AGE, *_AMOUNTS).first()
+    pooled = parts.group_by(_AGE, maintain_order=True).agg(*sums, rest)
+    return pl.concat([frame.filter(~unknown), pooled.select(frame.columns)])
+
+
+def _without_stage_subtotals(long: Long, frame: pl.DataFrame) -> pl.DataFrame:
+    """Where II stands beside IIA and IIB, and is their sum, it stays and they go."""
+    present = set(frame["stage"])
+    if {"localized", "regional"} <= present:
+        frame = (
+            frame.filter(pl.col("stage") != "local_regional")
+            if _adds_up(frame, "local_regional", ["localized", "regional"])
+            else frame
+        )
+    for whole in labels.stage_order(sorted(present)):
+        if parts := sorted(label for label in present if labels.parent_stage(label) == whole):
+            if not _adds_up(frame, whole, parts):
+                raise mistake(
+                    long.table.name,
+                    frame.filter(pl.col("stage") == whole)[ROW][0],
+                    f"stage {whole} stands beside {', '.join(parts)} but is not their sum. "
+                    f"If it holds the remaining cases, add them up or call it '{whole} NOS'.",
+                )
+            frame = frame.filter(~pl.col("stage").is_in(parts))
+    return frame
+
+
+def _adds_up(frame: pl.DataFrame, whole: str, parts: list[str]) -> bool:
+    total = frame.filter(pl.col("stage") == whole)["rate"].sum()
+    summed = frame.filter(pl.col("stage").is_in(parts))["rate"].sum()
+    return abs(float(total) - float(summed)) <= 0.03 * float(total)
