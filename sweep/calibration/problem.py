@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from optuna.distributions import FloatDistribution
 from pydantic import Field
 from scipy.special import rel_entr
 
@@ -32,7 +33,7 @@ class Settings(Frozen):
     batch: Annotated[int, Field(ge=2, le=1000)] = 16  # trials proposed together, whatever the workers
     polish: bool = True
     ensemble: Annotated[int, Field(ge=0, le=1000)] = 20  # members to look for
-    margin: Positive = 0.25  # how much worse than the best a member may fit, in tolerances on average
+    margin: Positive = 0.1  # how much worse than the best a member may fit, in tolerances on average
     # The engine applies the rest to every step.
     free: tuple[str, ...] | None = None  # only these; by default, all that the model frees
     fixed: tuple[str, ...] = ()
@@ -46,6 +47,9 @@ class Bounds(NamedTuple):
     low: float
     high: float
     log: bool = False
+
+    def distribution(self) -> FloatDistribution:
+        return FloatDistribution(self.low, self.high, log=self.log)
 
     def to_unit(self, value: float) -> float:
         value = min(max(value, self.low), self.high)
@@ -139,3 +143,4 @@ class Fit:
 class Plan(NamedTuple):
     settings: Settings
     fits: tuple[Fit, ...]
+    inputs: Mapping[str, Any] = {}  # JSON for whatever decides the fits besides the study and its tables

@@ -1,0 +1,195 @@
+"""Running a calibration study: each fit's steps, then its ensemble, into the database and files."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+import oncosweep
+from oncosweep.inputs.values import Origin, about, origin_of, plain, source_of
+from oncosweep.store.queries import query
+from oncosweep.store.recorder import Recorder, Run
+
+from ..designs import Sweep
+from ..engine import reporting, run_of
+from ..executors import Executor, check_choice, open_executor
+from ..search import Journal
+from ..study import Study, StudyLike, load_study
+from .ensemble import Member, distinct, find_member, make_quest
+from .fitting import Fitted, fit_step, step_trials
+from .output import prepare_folder, write_set
+from .planning import plan_of
+from .problem import Fit, Plan, Settings
+from .results import Finished, tables_of
+
+_TRIALS_IN_A_MEMBER = 100  # roughly, for the progress bar and the choice of executor
+_SECONDS_A_TRIAL = 0.01
+_log = logging.getLogger("oncosweep")
+
+
+class Calibrated(NamedTuple):
+    run_id: str
+    files: dict[str, Path]  # by the name of the parameter set
+
+
+def _members_sought(fit: Fit, settings: Settings) -> int:
+    return settings.ensemble if fit.written and not fit.members else 0
+
+
+def _work(plan: Plan) -> int:
+    """In trials."""
+    return sum(
+        sum(step_trials(step, plan.settings) for step in fit.steps)
+        + _TRIALS_IN_A_MEMBER * _members_sought(fit, plan.settings)
+        for fit in plan.fits
+    )
+
+
+class _Calibration:
+    """One attempt at a plan."""
+
+    def __init__(
+        self, plan: Plan, seed: int, journal: Journal, executor: Executor, report: Callable[[float], None]
+    ) -> None:
+        self._plan, self._seed, self._journal, self._executor = plan, seed, journal, executor
+        self._report, self._done, self._total = report, 0, _work(plan)
+
+    def _progress(self, trials: int) -> None:
+        self._report((self._done + trials) / self._total)
+
+    def _steps(self, fit: Fit, values: dict[str, float]) -> Iterator[Fitted]:
+        for number, step in enumerate(fit.steps, start=1):
+            fitted = fit_step(
+                step,
+                values,
+                self._plan.settings,
+                self._seed,
+                executor=self._executor,
+                journal=self._journal._replace(
+                    study=f"{fit.name}, {number}: {step.name} ({self._journal.study})"
+                ),
+                progress=self._progress,
+            )
+            values = fitted.values
+            self._done += step_trials(step, self._plan.settings)
+            yield fitted
+
+    def _ensemble(self, fit: Fit, steps: list[Fitted]) -> list[Member]:
+        quest, found = make_quest(steps, self._plan.settings, self._seed), {}
+        for number, member in self._executor.map(
+            find_member, quest, range(_members_sought(fit, self._plan.settings))
+        ):
+            found[number] = member
+            self._done += _TRIALS_IN_A_MEMBER
+            self._progress(0)
+        return distinct(quest, [found[number] for number in sorted(found)])
+
+    def run(self) -> list[Finished]:
+        finished: dict[str, Finished] = {}
+        for fit in self._plan.fits:
+            steps = list(self._steps(fit, fit.start | (finished[fit.after].best.values if fit.after else {})))
+            finished[fit.name] = Finished(fit, steps, self._ensemble(fit, steps))
+        self._report(1)
+        return [
+            done._replace(members=[*done.members, *(finished[name].best for name in done.fit.members)])
+            for done in finished.values()
+        ]
+
+
+def _target_files(study: Study) -> dict[str, Origin]:
+    """Where the targets that are tables come from."""
+    return {
+        name: origin_of(reference, source_of(reference, study.folder))
+        for name, reference in study.targets.items()
+        if isinstance(reference, str) or (isinstance(reference, Mapping) and "file" in reference)
+    }
+
+
+def _run_of(study: Study, plan: Plan, files: Mapping[str, Origin]) -> Run:
+    """The study only names its target tables, so their content has to be part of what identifies the run."""
+    run = run_of(study, "calibration")
+    hashes = {f"targets.{name}": origin.sha256 or "" for name, origin in files.items()}
+    digest = hashlib.sha256(json.dumps([hashes, plan.inputs]).encode())
+    for target in (target for fit in plan.fits for step in fit.steps for target in step.targets):
+        digest.update(np.asarray(target.observed, float).tobytes())  # a sheet or `where` changes only these
+    return replace(
+        run,
+        study={**run.study, "targets_sha256": digest.hexdigest()},
+        input_hashes={**run.input_hashes, **hashes},
+    )
+
+
+def _provenance(study: Study, plan: Plan, files: Mapping[str, Origin]) -> dict[str, Any]:
+    return {
+        "study": study.name,
+        "oncosweep": oncosweep.__version__,
+        "seed": study.seed,
+        "people": study.people,
+        "calibration": plain(plan.settings),
+        "targets": plain(study.targets | dict(files)),
+    }
+
+
+def calibrate(
+    study: StudyLike,
+    db: str | Path = "results.duckdb",
+    *,
+    output: str | Path | None = None,
+    overwrite: bool = False,
+    people: int | None = None,
+    seed: int | None = None,
+    executor: str = "auto",
+    address: str | None = None,
+    workers: int | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Calibrated:
+    """Fit a study's parameters to its targets, and return the run's id and the files of the fitted sets.
+
+    They go in the folder `output`, by default `parameter-sets` beside the database. A different file of the
+    same name is kept unless `overwrite`. Resuming, reuse and the other arguments are as in `run`.
+
+        from oncosweep.sweep import calibrate, run
+
+        files = calibrate("calibrate-us-all").files
+        run({"name": "refit", "model": "prostate", "parameter_sets": [str(files["us-all"])]})
+    """
+    check_choice(executor, address, workers)
+    loaded, db = load_study(study, people=people, seed=seed), Path(db)
+    with about(loaded.origin):
+        plan = plan_of(loaded)
+        files = _target_files(loaded)
+    for key in ("sweep", "uncertainty", "optimize", "strategies", "named_strategies", "counterfactual"):
+        if getattr(loaded.file, key) not in (None, {}, Sweep()):
+            _log.warning("%s: `calibrate` does not use [%s].", loaded.origin, key)
+    folder = db.parent / "parameter-sets" if output is None else Path(output)
+    prepare_folder(folder)
+    sets = []
+    with Recorder(db, _run_of(loaded, plan, files), force=force) as recorder:
+        if not recorder.reused:
+            with (
+                reporting(recorder, loaded.name, progress) as report,
+                open_executor(executor, address, workers, _work(plan) * _SECONDS_A_TRIAL) as pool,
+                threadpool_limits(1),  # the matrices are small, and their sums must not depend on the cores
+                about(loaded.origin),
+            ):
+                for finished in _Calibration(
+                    plan, loaded.seed, Journal(db, recorder.run_id), pool, report
+                ).run():
+                    recorder.add(tables := tables_of(finished, _provenance(loaded, plan, files)))
+                    sets.append(tables["calibration_sets"].select("parameter_set", "toml"))
+    if recorder.reused:
+        sets.append(
+            query(db, "SELECT parameter_set, toml FROM calibration_sets WHERE run_id = ?", [recorder.run_id])
+        )
+    texts = pl.concat(sets, how="vertical_relaxed").drop_nulls().rows()
+    return Calibrated(
+        recorder.run_id, {name: write_set(folder, name, text, overwrite) for name, text in texts}
+    )

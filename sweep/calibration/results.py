@@ -1,0 +1,151 @@
+"""A finished fit, as a parameter set and as rows for the database."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+import tomli_w
+
+from oncosweep.inputs.parameter_sets import ParameterSet
+from oncosweep.inputs.values import Origin
+
+from .ensemble import Member, is_pinned_down
+from .fitting import Fitted
+from .problem import Fit
+
+_ON_BOUND = 0.001  # on the unit scale
+_FEWEST_MEMBERS = 4  # whose range is taken to say anything
+
+Row = dict[str, Any]
+
+
+class Finished(NamedTuple):
+    fit: Fit
+    steps: list[Fitted]
+    members: list[Member]
+
+    @property
+    def final_steps(self) -> list[Fitted]:
+        return [fitted for fitted in self.steps if fitted.step.final]
+
+    @property
+    def best(self) -> Member:
+        return Member(self.steps[-1].values, sum(fitted.objective for fitted in self.final_steps))
+
+
+def _parameter_rows(finished: Finished) -> Iterator[Row]:
+    for step, start, *_ in finished.final_steps:
+        for name, bounds in step.free.items():
+            value = finished.best.values[name]
+            alike = [member.values[name] for member in finished.members if name in member.values]
+            low, high = (min(value, *alike), max(value, *alike)) if alike else (None, None)
+            judged = len(alike) >= _FEWEST_MEMBERS
+            yield {
+                "step": step.name,
+                "parameter": name,
+                "start": float(start[name]),
+                "fitted": value,
+                "low": float(bounds.low),
+                "high": float(bounds.high),
+                "on_bound": abs(bounds.to_unit(value) - 0.5) > 0.5 - _ON_BOUND,
+                "ensemble_low": low,
+                "ensemble_high": high,
+                "pinned_down": is_pinned_down(bounds, [value, *alike]) if judged else None,
+            }
+
+
+def _target_tables(finished: Finished) -> dict[str, pl.DataFrame]:
+    cells, targets = [], []
+    for step, *_ in finished.final_steps:
+        predicted = step.predict(finished.best.values)
+        for target in step.targets:
+            fitted, weights = predicted[target.name], target.cell_weights
+            tolerance = np.full(len(fitted), target.tolerance, float)
+            numbers = {"observed": target.observed, "fitted": fitted, "tolerance": tolerance}
+            columns = {**target.labels, **numbers, "cell_weight": weights}
+            cells.append(pl.DataFrame(columns, strict=False).with_columns(target=pl.lit(target.name)))
+            multinomial, poisson = target.deviances(fitted)
+            targets.append(
+                {
+                    "step": step.name,
+                    "target": target.name,
+                    "weight": float(target.weight),
+                    "cells": len(fitted),
+                    "rmse": float(np.sqrt(weights @ (fitted - target.observed) ** 2)),
+                    "scaled_rmse": float(np.linalg.norm(target.residuals(fitted))),
+                    "multinomial_deviance": multinomial,
+                    "poisson_deviance": poisson,
+                }
+            )
+    return {
+        "calibration_fit": pl.concat(cells, how="diagonal_relaxed"),
+        "calibration_targets": _frame(targets),
+    }
+
+
+def _frame(rows: list[Row]) -> pl.DataFrame:
+    return pl.DataFrame(rows, infer_schema_length=None)
+
+
+def _parameter_set(finished: Finished, provenance: Mapping[str, Any], parameters: list[Row]) -> ParameterSet:
+    fit, best = finished.fit, finished.best
+    changed = {
+        name: value
+        for name, value in fit.parameters(best.values).items()
+        if value != fit.base.parameters.value(name)
+    }
+    used = [
+        t.name
+        for fitted in finished.final_steps
+        for t in fitted.step.targets
+        if t.weight and fitted.step.free
+    ]
+    provenance = {
+        **provenance,
+        "started_from": fit.base.name,
+        "fitted_to": sorted({*used, *fit.base.provenance.get("fitted_to", ())}),
+        "objective": best.objective,
+        "on_a_bound": [row["parameter"] for row in parameters if row["on_bound"]],
+        "not_pinned_down": [row["parameter"] for row in parameters if row["pinned_down"] is False],
+        **(fit.provenance(best.values) if fit.provenance else {}),
+    }
+    return replace(
+        fit.base.with_values(changed, Origin(status="derived", source=f"fitted by {provenance['study']}")),
+        name=fit.name,
+        description=fit.description,
+        provenance=provenance,
+        ensemble=tuple(fit.parameters(member.values) for member in finished.members),
+    )
+
+
+def tables_of(finished: Finished, provenance: Mapping[str, Any]) -> dict[str, pl.DataFrame]:
+    """Rows for the calibration views. `calibration_sets` holds the text of the parameter set's file."""
+    parameters = list(_parameter_rows(finished))
+    trials = [
+        {"step": fitted.step.name, "trial": number, **attempt._asdict(), "point": json.dumps(attempt.point)}
+        for fitted in finished.steps
+        for number, attempt in enumerate(fitted.trials)
+    ]
+    ensemble = [
+        {"member": number, "objective": member.objective, "parameter": name, "value": member.values[name]}
+        for number, member in enumerate(finished.members)
+        for name in dict.fromkeys(row["parameter"] for row in parameters)
+        if name in member.values
+    ]
+    text = tomli_w.dumps(_parameter_set(finished, provenance, parameters).document())
+    summary = {
+        "objective": finished.best.objective,
+        "trials": sum(trial["phase"] == "search" for trial in trials),
+        "failed_trials": sum(trial["objective"] is None for trial in trials),
+        "members": len(finished.members),
+        "toml": text if finished.fit.written else None,
+    }
+    rows = {"sets": [summary], "trials": trials, "parameters": parameters, "ensemble": ensemble}
+    tables = _target_tables(finished) | {
+        f"calibration_{name}": _frame(part) for name, part in rows.items() if part
+    }
+    owner = {"parameter_set": pl.lit(finished.fit.name), "scenario": pl.lit(0)}
+    return {view: frame.with_columns(**owner) for view, frame in tables.items()}
