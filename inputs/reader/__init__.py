@@ -20,8 +20,8 @@ from .labels import stage_order
 from .layout import open_table
 from .life import read_life_table
 from .rates import read_rates
+from .roles import recognise
 from .survival import read_survival
-from .tidy import recognise
 
 __all__ = ["decode", "read_columns", "read_table", "stage_order"]
 

@@ -63,8 +63,6 @@ def read_bands(name: str, frame: pl.DataFrame) -> pl.DataFrame:
 def _share_ends(bands: set[Band]) -> bool:
     """Whether each band ends at the birthday on which the next begins, as in 65-66, 66-67 or 40-50, 50-60."""
     ranges = sorted((band for band in bands if band.hi != band.lo), key=lambda band: band.lo)
-    if ranges and ranges[0].lo == 0 and len(ranges) > 2 and ranges[0].hi == ranges[1].lo - 1:
-        return False
     regular = all(hi is None or hi - lo == 1 or hi % 5 == 0 for lo, hi in ranges)
     return len(ranges) > 1 and regular and all(a.hi == b.lo for a, b in pairwise(ranges))
 

@@ -31,7 +31,7 @@ def select(
     name: str, frame: pl.DataFrame, dimensions: Sequence[Dimension], where: Where
 ) -> tuple[pl.DataFrame, list[Dimension]]:
     """The rows that `where` asks for, and the dimensions that it names."""
-    used = []
+    used: list[Dimension] = []
     for key, wanted in where.items():
         dimension = _dimension(name, frame, dimensions, key, str(wanted))
         values = _values(frame, dimension)
@@ -69,7 +69,7 @@ def _dimension(
         lambda d: role not in (None, "code") and d.role == role,
         lambda d: said and f" {said} " in f" {headings.words(d.name)} " and d.role not in ("code", "age"),
         lambda d: d.unnamed and _matches(_values(frame, d), wanted, d),
-        lambda d: d.unnamed and d.role is None,
+        lambda d: d.unnamed and (d.role is None or said in ("group", "column")),
     ]
     for test in tests:
         if len(found := [dimension for dimension in dimensions if test(dimension)]) == 1:
@@ -77,7 +77,7 @@ def _dimension(
         if found:
             names = " or ".join(quoted(dimension.name) for dimension in found)
             raise mistake(name, None, f"{quoted(key)} could mean {names}. Give the whole name.")
-    hint = suggest(key, (dimension.name for dimension in dimensions if dimension.name))
+    hint = suggest(key, dict.fromkeys(d.name for d in dimensions if d.role != "aside"))
     raise mistake(name, None, f"has no column {quoted(key)} to choose by. {hint}")
 
 

@@ -1,5 +1,6 @@
 """A file's cells as text, before anything is known about their meaning."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
@@ -25,6 +26,10 @@ class Grid:
 
 def mistake(name: str, row: int | None, cause: str) -> InputError:
     return InputError(f"{name}: {cause}" if row is None else f"{name}, row {row}: {cause}")
+
+
+def warn(name: str, message: str) -> None:
+    logging.getLogger("oncosweep").warning("%s: %s", name, message)
 
 
 def quoted(text: object) -> str:

@@ -42,18 +42,19 @@ _ASIDE = (
     r"|mean|average age|expect\w+|lived|flags?|ratio|percent of|of total|(?:foot)?notes?|comments?|lost"
     r"|(?:standard|std) pop\w*|number dying|alive|weights?)\b|survival interval$"
 )
-# Kinds of one measure, the preferred first. The empty pattern stands for a heading that names none.
+PLAIN = "plain"
+# Kinds of one measure, the preferred first. PLAIN is that of a heading which names none.
 VARIANTS = {
     "survival": {
         "cause-specific": r"\b(?:cause|cancer|disease) ?specific\b",
         "net": r"\bnet\b",
         "relative": r"\brelative\b",
-        "": "",
+        PLAIN: "",
         "observed": r"\b(?:observed|overall)\b",
     },
     "rate": {
         "crude": r"\b(?:crude|age ?specific)\b",
-        "": "",
+        PLAIN: "",
         "delay-adjusted": r"\bdelay(?: ?adj\w*)?\b",
         "age-adjusted": r"\bage ?(?:adj\w*|standardi[sz]ed)\b",
     },
@@ -63,7 +64,7 @@ _PER = (
 )
 _FILLER = (
     r"\b(?:incidence|mortality|cancer|death|annual|new|number|no|of|in|for|the|percent|pct|proportion"
-    r"|probability|cum|cumulative|rates?|person ?years?|people|population|thousands?|millions?)\b"
+    r"|probability|cum|cumulative|rates?|person ?years?|people|population|thousands?|millions?|1000)\b"
 )
 
 
@@ -107,9 +108,11 @@ def measure(text: str) -> str | None:
     return next((name for name, pattern in _MEASURES.items() if re.search(pattern, heading)), None)
 
 
-def variant(name: str, text: str) -> str:
-    kinds = VARIANTS.get(name, {})
-    return next((kind for kind, pattern in kinds.items() if pattern and re.search(pattern, words(text))), "")
+def variant(name: str | None, text: str) -> str:
+    kinds = VARIANTS.get(name or "", {})
+    return next(
+        (kind for kind, pattern in kinds.items() if pattern and re.search(pattern, words(text))), PLAIN
+    )
 
 
 def group(name: str, text: str) -> str:
@@ -135,5 +138,11 @@ def powers_per(text: str) -> set[int]:
     return powers
 
 
-def says_percent(text: str) -> bool:
-    return bool(re.search(r"(?<![\d.])(?<!\d )%|percent|\bpct\b", text.casefold().replace("_", " ")))
+def power(text: str) -> int | None:
+    """The numbers under this heading are per 10 to this power: 2 for percent, 5 for per 100,000."""
+    said = labels.plain(text)
+    if powers := powers_per(re.sub(r"^(1,?000+) ?(?=n?q)", r"per \1 ", said)):  # actuaries' 1000 qx
+        return max(powers)
+    if re.search(r"(?<![\d.])(?<!\d )%|percent|\bpct\b", said):  # but not 95% CI
+        return 2
+    return 0 if re.search("proportion|fraction", said) else None

@@ -9,7 +9,7 @@ from . import headings
 from .choices import Dimension
 from .grid import mistake, quoted
 from .layout import Table
-from .tidy import Value
+from .roles import Value
 
 
 def subject(table: Table) -> str:

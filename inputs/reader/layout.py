@@ -1,6 +1,5 @@
 """Finding the table in a file: titles above, one or more rows of headings, the body, and notes below."""
 
-import logging
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from . import labels, seerstat
 from .binary import read_parquet, read_xls, read_xlsx
 from .delimited import read_delimited
 from .files import read_bytes, to_text
-from .grid import ROW, Grid, mistake, quoted
+from .grid import ROW, Grid, mistake, quoted, warn
 from .numbers import DATUM, Notation
 
 SECTION = "_section"
@@ -101,7 +100,8 @@ def _find_header(name: str, top: list[list[str]], recognise: _Recognise) -> tupl
     least = 2 if any(len(_filled(row)) > 1 and any(map(_is_datum, row)) for row in top) else 1
     known = [sum(bool(recognise(cell)) for cell in set(_filled(row)[:50])) for row in top]
     # The last row with a known heading before each run of data. Settings above the table make short runs.
-    anchors, latest = [], None
+    anchors: list[int] = []
+    latest = None
     for index, row in enumerate(top):
         cells = _filled(row)
         if len(cells) < least and not (known[index] and not row[0]):
@@ -195,9 +195,13 @@ def _without_repeats(cells: pl.DataFrame, header: list[list[str]]) -> pl.DataFra
 
 def _split_notes(name: str, cells: pl.DataFrame, sections: bool, title: str) -> tuple[pl.DataFrame, str]:
     text = pl.exclude(ROW)
+    lead = pl.coalesce(text)
     facts = cells.select(
         ROW,
-        first=pl.coalesce(text),
+        # A footnote's mark may stand in a cell of its own.
+        first=pl.when(lead.str.contains(r"^\W$"))
+        .then(pl.concat_str(text, separator=" ", ignore_nulls=True))
+        .otherwise(lead),
         lone=pl.sum_horizontal(text.is_not_null()) == 1,
         data=pl.any_horizontal(text.str.contains(DATUM)).fill_null(False),
     )
@@ -208,13 +212,10 @@ def _split_notes(name: str, cells: pl.DataFrame, sections: bool, title: str) -> 
         facts.filter(data)["first"].head(50).str.contains(r"^[<\d]").sum() > facts["data"].head(50).sum() / 2
     )
     split = prose & ~first.str.contains(r"(?i)^(?:[<>\d]|ages?\b|all\b|under\b|less\b)") & numbered
-    is_row = data & ~marked & ~split
+    wonder = ((first == "---") & first.shift(-1).str.starts_with("Dataset:")).fill_null(False).cum_max()
+    is_row = data & ~marked & ~split & ~wonder
     below = ~is_row.cum_max(reverse=True)
-    apart = (
-        (below & ((pl.col(ROW).diff() > 1) | marked | first.str.starts_with("---")))
-        .cum_max()
-        .fill_null(False)
-    )
+    apart = (below & ((pl.col(ROW).diff() > 1) | marked | wonder)).cum_max().fill_null(False)
     note = (marked & (below | ~data)) | (below & (apart | prose)) | (lone & ~data & prose)
     if sections:
         aged = facts.filter(lone & ~data & ~note)["first"].unique().to_list()
@@ -222,9 +223,7 @@ def _split_notes(name: str, cells: pl.DataFrame, sections: bool, title: str) -> 
     facts = facts.with_columns(note=note, unsure=note & ~marked & ~apart, title=note & ~below & ~marked)
     if not sections:
         for row, cell in facts.filter("unsure").select(ROW, "first").head(3).rows():
-            logging.getLogger("oncosweep").warning(
-                "%s, row %d: %s was taken for a note.", name, row, quoted(cell)
-            )
+            warn(f"{name}, row {row}", f"{quoted(cell)} was taken for a note.")
     elif facts["title"].any():
         cells = cells.with_columns(
             facts.select(

@@ -5,26 +5,26 @@ from dataclasses import replace
 
 import polars as pl
 
-from . import ages, headings, kinds, tidy
+from . import ages, headings, kinds, labels, tidy
 from .choices import Where
-from .grid import ROW, mistake, quoted
+from .grid import ROW, mistake, quoted, warn
 from .layout import Table
 from .numbers import shift
-from .tidy import Long, Value
+from .roles import Value, classify
+from .tidy import Long
 
 _NEEDS = "ages and the probability of dying at each (qx)"
+_COHORT = r"\(cohort \d+x|cohort life table"  # whose `Year` is the year of birth
 
 
 def read_life_table(table: Table, where: Where) -> pl.DataFrame:
-    dimensions, values = tidy.classify(table)
+    dimensions, values = classify(table)
     used = _life_columns(table, values)
-    if re.search(r"\bcohort\b", kinds.subject(table)) and not any(d.role == "birth_year" for d in dimensions):
-        if "period" not in kinds.subject(table):  # the Human Mortality Database heads both kinds `Year`
-            dimensions = [replace(d, role="birth_year") if d.role == "year" else d for d in dimensions]
-    dimensions = kinds.with_spare(dimensions, values, used)
-    long = tidy.lengthen(table, dimensions, used, where, (*ages.AGE_KEYS, "birth_year"))
-    if "age" not in long and "age_lo" not in long:
-        raise kinds.refusal(table, [], "has no ages", _NEEDS)
+    if re.search(_COHORT, kinds.subject(table)) and not any(d.role == "birth_year" for d in dimensions):
+        dimensions = [replace(d, role="birth_year") if d.role == "year" else d for d in dimensions]
+    ageless = kinds.refusal(table, [], "has no ages", _NEEDS)
+    keys = (*ages.AGE_KEYS, "birth_year")
+    long = tidy.lengthen(table, kinds.with_spare(dimensions, values, used), used, where, keys, ageless)
     long = ages.with_bands(long)
     cohort = ["birth_year"] if "birth_year" in long and long.frame["birth_year"].n_unique() > 1 else []
     frame = long.frame.select(
@@ -35,9 +35,17 @@ def read_life_table(table: Table, where: Where) -> pl.DataFrame:
     parts = frame.partition_by(cohort) if cohort else [frame]
     if "qx" not in long and "mx" not in long:
         parts = [_from_survivors(part) for part in parts]
-    frame = _single_years(long, pl.concat([_until_last_known(long, part) for part in parts]))
-    if (unknown := sum(map(len, parts)) - frame[ROW].n_unique()) > 0 and frame["qx"][-1] < 1 and "qx" in long:
-        long.warn(f"{unknown:,} rows at the oldest ages have no qx, and were left out.")
+    known = [_until_last_known(long, part) for part in parts]
+    cut = [
+        part["age_lo"][len(kept)]
+        for part, kept in zip(parts, known, strict=True)
+        if kept["qx"][-1] < 1 and len(kept) < len(part)
+    ]
+    if cut:
+        long.warn(
+            f"has no qx from age {min(cut)}{' for its youngest cohort' * len(cohort)}, so it ends there."
+        )
+    frame = _single_years(long, pl.concat(known))
     return frame.select("age", "qx", *cohort)
 
 
@@ -53,11 +61,15 @@ def _life_columns(table: Table, values: list[Value]) -> list[Value]:
     if re.search(r"death rates \((period|cohort) 1x", title):  # the Human Mortality Database's Mx files
         return kinds.unlabelled(values, "mx", titled=False)
     titled = bool(re.search(r"probabilit|\bq\(?x", title))
-    if (titled or not re.search(r"rate|incidence|surviv|deaths|population|expectan", title)) and (
-        bare := kinds.unlabelled(values, "qx", titled)
-    ):
-        return bare
-    raise kinds.refusal(table, values, "is not a life table", _NEEDS)
+    bare = kinds.unlabelled(values, "qx", titled)
+    staged = any(
+        labels.stage(g) not in (None, labels.ALL) and not g.isdigit() for v in bare for g in v.groups
+    )
+    if not bare or staged or (not titled and re.search("rate|inciden|surviv|deaths|populat|expectan", title)):
+        raise kinds.refusal(table, values, "is not a life table", _NEEDS)
+    if not titled:
+        warn(table.name, f"does not say what stands under {quoted(bare[0].heading)}, which was read as qx.")
+    return bare
 
 
 def _birth_years(long: Long) -> pl.Series:
@@ -76,11 +88,7 @@ def _probabilities(long: Long) -> pl.Series:
     if measure == "lx":
         long.warn(f"has no qx, so it was worked out from the survivors under {quoted(heading)}.")
         return values.alias("qx")
-    if not long.has_percent_signs(measure):
-        stated = long.unit or heading
-        values = shift(
-            values, -2 if headings.says_percent(stated) else -max(headings.powers_per(stated), default=0)
-        )
+    values = shift(values, -(long.stated_power(measure) or 0))
     if measure == "mx":
         long.warn("has death rates (mx) but no qx, which was worked out as 1 - exp(-mx).")
     for index in (values > (1 if measure == "qx" else 10)).arg_true()[:1]:

@@ -10,7 +10,8 @@ from .choices import Where
 from .grid import ROW, mistake, quoted
 from .layout import Table
 from .numbers import shift
-from .tidy import Long, Value
+from .roles import Value, classify
+from .tidy import Long
 
 _NEEDS = "ages with a rate, or with a count and a population"
 _SUBJECTS = {"incidence": r"inciden|diagnoses", "mortality": r"mortality|death"}
@@ -19,13 +20,11 @@ _AMOUNTS = ("rate", "cases")
 
 
 def read_rates(table: Table, where: Where, kind: str) -> pl.DataFrame:
-    dimensions, values = tidy.classify(table)
-    used = tidy.preferred(table, _of_kind(table, _rate_columns(table, values), kind), "rate", where)
-    long = tidy.lengthen(
-        table, kinds.with_spare(dimensions, values, used), used, where, (*ages.AGE_KEYS, "stage")
-    )
-    if "age" not in long and "age_lo" not in long:
-        raise kinds.refusal(table, [], "is not split by age", _NEEDS)
+    dimensions, values = classify(table)
+    used = _of_kind(table, _rate_columns(table, values), kind)
+    ageless = kinds.refusal(table, [], "is not split by age", _NEEDS)
+    keys = (*ages.AGE_KEYS, "stage")
+    long = tidy.lengthen(table, kinds.with_spare(dimensions, values, used), used, where, keys, ageless)
     if "rate" not in long and not ("cases" in long and "person_years" in long):
         raise kinds.refusal(table, [], "holds no rates for this group", _NEEDS)
     _mention_unknown_ages(long)
@@ -163,11 +162,8 @@ def _printed_rates(long: Long, computed: pl.Series | None) -> pl.Series:
 
 def _stated_power(long: Long) -> int | None:
     """The rates are per 10 to this power, by the user, the heading, the title or the notes."""
-    if long.has_percent_signs("rate"):
-        return 0
-    for text in (long.unit, long.names["rate"]):
-        if powers := headings.powers_per(text) or ({2} if headings.says_percent(text) else set()):
-            return max(powers)
+    if (power := long.stated_power("rate")) is not None:
+        return power
     if re.search(
         r"death rates \((period|cohort) \d+x", kinds.subject(long.table)
     ):  # Human Mortality Database

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import polars as pl
 
@@ -45,7 +46,7 @@ def with_labels(long: Long, column: str) -> Long:
         within = ["stage"] if column == "gleason" and "stage" in long else [pl.lit(0)]
         is_total = pl.col(column) == labels.ALL
         frame = frame.filter(~is_total | is_total.all().over(within))
-    return Long(long.table, frame, names, long.unit)
+    return replace(long, frame=frame, names=names)
 
 
 def in_order(frame: pl.DataFrame, keys: list[str]) -> pl.DataFrame:

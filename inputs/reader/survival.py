@@ -10,7 +10,8 @@ from .choices import Dimension, Where
 from .grid import ROW, mistake, quoted
 from .layout import Table
 from .numbers import shift
-from .tidy import Long, Value
+from .roles import Value, classify
+from .tidy import Long
 
 _NEEDS = "the share surviving at each time since diagnosis"
 _SAY_UNIT = (
@@ -19,9 +20,9 @@ _SAY_UNIT = (
 
 
 def read_survival(table: Table, where: Where) -> pl.DataFrame:
-    dimensions, values = tidy.classify(table)
+    dimensions, values = classify(table)
     dimensions = [_with_time_role(table, dimension) for dimension in dimensions]
-    used = tidy.preferred(table, _survival_columns(table, dimensions, values), "survival", where)
+    used = _survival_columns(table, dimensions, values)
     keys = (*ages.AGE_KEYS, "stage", "gleason", "time")
     long = tidy.lengthen(table, kinds.with_spare(dimensions, values, used), used, where, keys)
     aged = "age_lo" in long or (
@@ -113,32 +114,19 @@ def _as_proportions(long: Long, frame: pl.DataFrame, curve: list[str]) -> pl.Dat
         for row, number in frame.filter(rows).select(ROW, "survival").head(1).rows():
             raise mistake(long.table.name, row, f"{number:g} under {quoted(heading)} {cause}")
 
-    if not long.has_percent_signs("survival"):
-        said = next(
-            (
-                text
-                for text in (long.unit, heading, long.table.title)
-                if headings.says_percent(text) or "proportion" in text.casefold()
-            ),
-            "",
-        )
-        large = (frame["survival"] > 2).any()
-        percent = headings.says_percent(said) if said else large
-        if percent and not long.unit:
-            unclear = f"could be a percentage or a proportion. {_SAY_UNIT}"
-            if not large:
-                stop_at(value > 0, unclear)
-            if not said:
-                before = value.forward_fill().shift().over(curve or pl.lit(0)).fill_null(100)
-                stop_at(
-                    (value > 0) & (value <= 1) & (before > 25), f"stands among larger values, so it {unclear}"
-                )
-                long.warn(f"states no unit for {quoted(heading)}, which was read as percent.")
-        if percent:
-            stop_at(value > 100, "is above 100%. Relative survival must be capped there.")
-            frame = frame.with_columns(shift(frame["survival"], -2))
-    stop_at(value > 1, f"is above 1, or 100%. Cap relative survival there, or check the unit. {_SAY_UNIT}")
-    return frame
+    power = long.stated_power("survival")
+    power = headings.power(long.table.title) if power is None else power
+    unclear = f"could be a percentage or a proportion. {_SAY_UNIT}"
+    large = (frame["survival"] > 2).any()
+    if power == 2 and long.power is None and not large:
+        stop_at(value > 0, unclear)
+    if power is None and large:
+        before = value.forward_fill().shift().over(curve or pl.lit(0)).fill_null(100)
+        stop_at((value > 0) & (value <= 1) & (before > 25), f"stands among larger values, so it {unclear}")
+        long.warn(f"states no unit for {quoted(heading)}, which was read as percent.")
+        power = 2
+    stop_at(value > 10 ** (power or 0), f"is above 1, or 100%. Cap it there, or check the unit. {_SAY_UNIT}")
+    return frame.with_columns(shift(frame["survival"], -(power or 0)))
 
 
 def _require_falling(long: Long, frame: pl.DataFrame, curve: list[str]) -> None:

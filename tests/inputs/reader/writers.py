@@ -1,0 +1,26 @@
+"""Files in the formats that are not text."""
+
+import io
+
+import xlsxwriter
+
+
+def workbook(merged=(), **sheets):
+    """Each sheet is a list of rows. A cell may be a pair of value and number format."""
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        for title, rows in sheets.items():
+            sheet = book.add_worksheet(title)
+            for cells in merged:
+                sheet.merge_range(cells, "")
+            for number, row in enumerate(rows):
+                for column, cell in enumerate(row):
+                    value, shown = cell if isinstance(cell, tuple) else (cell, None)
+                    sheet.write(number, column, value, shown and book.add_format({"num_format": shown}))
+    return content.getvalue()
+
+
+def parquet(frame):
+    content = io.BytesIO()
+    frame.write_parquet(content)
+    return content.getvalue()
