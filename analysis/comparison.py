@@ -131,6 +131,13 @@ class Comparison:
             .with_columns(strategy=pl.lit(self.strategies).gather(pl.col("option")))
         )
 
+    def families(self) -> dict[int, list[Problem]]:
+        """The chosen problems of each family."""
+        families: dict[int, list[Problem]] = {}
+        for problem in self.problems:
+            families.setdefault(self.cases["family"][problem.cases.start], []).append(problem)
+        return families
+
     def noisy_problems(self) -> Iterator[tuple[Problem, Noise]]:
         """Each chosen problem with its Monte Carlo error; nothing if that is unknown."""
         if (noise := self.noise()) is not None:

@@ -73,7 +73,7 @@ def frontier_probability(comparison: Comparison, notices: Notices | None = None)
         if (doubted := efficient & (share < _SURE)).any():
             rivals, times = efficient | (share > 0), 1
             while times <= _MOST_TIMES and np.mean(share[doubted] >= _SURE) < 0.5:
-                times *= 4
+                times *= 2
                 share = np.zeros_like(share)
                 share[rivals] = _share_on_hull(
                     (cost + cost_error / math.sqrt(times))[:, rivals],
@@ -129,24 +129,29 @@ def evpi_errors(cost: Floats, effect: Floats, noise: Noise, wtps: list[float]) -
     it. We add such noise again, once and twice its variance, and extrapolate back to none (simulation
     extrapolation). Noise that all draws share only shifts the means, and counts in the standard error.
     """
-    cost_error, effect_error = _errors_of_draws(noise)
-    results = []
+    errors, results = _errors_of_draws(noise), []
+    shared = [error.mean(axis=2, keepdims=True) for error in errors]
+    own = [error - mean for error, mean in zip(errors, shared, strict=True)]
     for wtp in wtps:
-        benefit = wtp * effect - cost
-        benefit -= benefit.max(axis=1, keepdims=True)
-        error = np.float32(wtp) * effect_error - cost_error
-        # Strategies that no amount of this noise makes best only cost time. The leader is kept for its mean.
-        leader = benefit.mean(axis=0).argmax()
-        error -= error[:, [leader]]
-        reach = 2 * np.maximum(error.max(axis=0), -error.min(axis=0)).T
-        floor = (benefit - reach).max(axis=1, keepdims=True)
-        rivals = (benefit + reach >= floor).any(axis=0) | (np.arange(benefit.shape[1]) == leader)
-        error, values = error[:, rivals], benefit[:, rivals].T.astype(np.float32)
-        own = error - error.mean(axis=2, keepdims=True)
-        observed, once, twice = (_evpis(values, own * math.sqrt(added)).mean() for added in (0, 1, 2))
-        inflation = observed - _without_noise(observed, once, twice)
-        results.append(EvpiError(float(inflation), float(_evpis(values, error).std())))
+        benefit = (wtp * effect - cost).T
+        # As a shortfall from each draw's best it is small enough for single precision, which is quicker.
+        benefit = np.ascontiguousarray(benefit - benefit.max(axis=0), np.float32)
+        means = benefit.mean(axis=1, keepdims=True, dtype=float)
+        noisier, shifted = [], []
+        for own_cost, own_effect, shared_cost, shared_effect in zip(*own, *shared, strict=True):
+            error, shift = wtp * own_effect - own_cost, wtp * shared_effect - shared_cost
+            doubled, whole = math.sqrt(2) * error, error + shift
+            for move in (np.add, np.subtract):
+                noisier.append([_informed(move(benefit, error)), _informed(move(benefit, doubled))])
+                shifted.append(_informed(move(benefit, whole)) - move(means, shift).max())
+        observed, (once, twice) = -means.max(), np.mean(noisier, axis=0) - means.max()
+        results.append(EvpiError(observed - _without_noise(observed, once, twice), float(np.std(shifted))))
     return results
+
+
+def _informed(benefit: Floats) -> float:
+    """The mean of [strategy, draw] when each draw gets its best strategy."""
+    return float(benefit.max(axis=0).mean(dtype=float))
 
 
 def tell_of_inflation(evpis: pl.DataFrame, notices: Notices) -> None:
@@ -173,22 +178,9 @@ def _errors_of_draws(noise: Noise) -> tuple[Floats, Floats]:
         # Orthogonal contrasts keep the batches' covariance exactly, and mix batches into near-normal errors.
         batches = noise.cost.shape[2]
         contrasts = random.standard_normal((batches, batches - 1))
-        weights = np.linalg.qr(contrasts - contrasts.mean(axis=0))[0].T.astype(np.float32) / batches**0.5
-        cost, effect = (
-            np.tensordot(weights, (values - values[..., :1]).astype(np.float32, copy=False).T, 1)
-            for values in noise
-        )
-    return cost.astype(np.float32, copy=False), effect.astype(np.float32, copy=False)
-
-
-def _evpis(benefit: Floats, error: Floats) -> Floats:
-    """EVPI of net benefits [strategy, draw] with each replicate of error added, and taken away."""
-    return np.concatenate(
-        [
-            values.max(axis=1).mean(axis=1, dtype=float) - values.mean(axis=2, dtype=float).max(axis=1)
-            for values in (benefit + error, benefit - error)
-        ]
-    )
+        weights = np.linalg.qr(contrasts - contrasts.mean(axis=0))[0].astype(np.float32) / batches**0.5
+        cost, effect = (((values - values[..., :1]) @ weights).T for values in noise)
+    return np.ascontiguousarray(cost, np.float32), np.ascontiguousarray(effect, np.float32)
 
 
 def _without_noise(observed: float, once: float, twice: float) -> float:
@@ -201,7 +193,7 @@ def _without_noise(observed: float, once: float, twice: float) -> float:
         return observed
     powers = np.linspace(0.02, 2, 100)
     first, second = (once / observed) ** powers, (twice / observed) ** powers
-    even = np.abs((second - first) / (first - 1) - 1).argmin()
+    even = np.abs((second - 2 * first + 1) / powers).argmin()
     return float(observed * max(2 - first[even], 0) ** (1 / powers[even]))
 
 

@@ -39,7 +39,7 @@ class Response(NamedTuple):
 
 
 def varying(values: pl.DataFrame) -> list[str]:
-    return [column.name for column in values if (column != column[0]).any()]
+    return [column.name for column in values if column.n_unique() > 1]
 
 
 def find_parameter(name: str, known: Sequence[str], what: str) -> str:
@@ -52,11 +52,8 @@ def find_parameter(name: str, known: Sequence[str], what: str) -> str:
 
 def base_problems(comparison: Comparison) -> list[Problem]:
     """Of each family's chosen problems, the one nearest the study's own values, or else the first."""
-    families: dict[int, list[Problem]] = {}
-    for problem in comparison.problems:
-        families.setdefault(comparison.cases["family"][problem.cases.start], []).append(problem)
     bases = []
-    for problems in families.values():
+    for problems in comparison.families().values():
         starts = [problem.cases.start for problem in problems]
         distance = np.zeros(len(problems))
         if (
@@ -94,8 +91,10 @@ class Surroundings:
 
     @cached_property
     def names(self) -> list[str]:
-        """Every parameter that is varied, then every other price and utility."""
-        prices = [SECTION + item for item in self._valuation.editable()] if self._valuation else []
+        """Every parameter that is varied, then every other price and utility in use."""
+        prices = (
+            [SECTION + item for item in self._valuation.in_use(self.base.cases)] if self._valuation else []
+        )
         names = dict.fromkeys([*self._points.columns, *self._draws.columns, *prices])
         return [name for name in names if name != WTP]
 
@@ -124,7 +123,7 @@ class Surroundings:
 
     def axis(self, name: str, values: Sequence[float] | None, steps: int) -> Axis:
         """The axis over the given values, or over those swept, or the middle 95% of those drawn."""
-        name = find_parameter(name, self.names, "a parameter that was varied, nor a price of a stored run")
+        name = find_parameter(name, self.names, "a parameter that was varied, nor a price that the run uses")
         if values is not None and not len(values):
             raise InputError(f"The list of values for {name} is empty.")
         line = self._line([name])[name] if name in self._points.columns else pl.Series()
@@ -157,15 +156,12 @@ class Surroundings:
         self, name: str, item: int, values: Sequence[float] | None, seen: pl.Series, method: str, steps: int
     ) -> Axis:
         assert self._valuation
-        prices = self._valuation.prices[self.base.cases, item]
-        base, origin = (
-            float(prices[0] + (prices - prices[0]).mean()),
-            0 if self._valuation.is_cost(item) else 1,
-        )
+        base, origin = self._valuation.mean(self.base.cases, item), 0 if self._valuation.is_cost(item) else 1
         if values is not None:
             tried = pl.Series([self._valuation.check(item, value) for value in values], dtype=pl.Float64)
         elif seen.n_unique() > 1:
-            tried = _span(pl.Series(prices) if method == OVER_DRAWS else seen, method, steps)
+            drawn = pl.Series(self._valuation.prices[self.base.cases, item])  # as re-valued, if they were
+            tried = _span(drawn if method == OVER_DRAWS else seen, method, steps)
         else:
             spread = origin + (base - origin) * np.linspace(1 - _PRICE_SPREAD, 1 + _PRICE_SPREAD, steps)
             tried = pl.Series(np.unique(spread.clip(0).round(12)))

@@ -49,14 +49,13 @@ class StoredRun:
             calibrated=lambda: self._calibrated,
             people=self._run["people"],
             exact=self._is_exact,
-            illustrative=not {harm, benefit}.isdisjoint(COSTS) and self._is_illustrative,
+            illustrative=not {harm, benefit}.isdisjoint(COSTS) and bool(self.valuation.illustrative.any()),
         )
 
     @cached_property
     def cases(self) -> pl.DataFrame:
-        scenarios = self.read("parameter_set, scenario, point, draw, label", "scenarios").join(
-            self.read("parameter_set, scenario, wtp", "prices"), on=_CASE
-        )
+        columns = "parameter_set, scenario, point, draw, label, wtp, items, prices, illustrative"
+        scenarios = self.read(columns, "scenarios JOIN prices USING (run_id, parameter_set, scenario)")
         return number_cases(
             scenarios.sort("parameter_set", "point", "scenario"), ["parameter_set"], ["point"]
         )
@@ -76,10 +75,9 @@ class StoredRun:
 
     @cached_property
     def valuation(self) -> Valuation:
-        rows = self.cases.select(_CASE).join(self.read("*", "prices"), on=_CASE, maintain_order="left")
-        items = rows["items"][0].to_list()
+        items = self.cases["items"][0].to_list()
         prices, illustrative = (
-            rows[name].list.to_array(len(items)).to_numpy() for name in ("prices", "illustrative")
+            self.cases[name].list.to_array(len(items)).to_numpy() for name in ("prices", "illustrative")
         )
         return Valuation(items, prices, illustrative, lambda: self._amounts, self.batches)
 
@@ -123,10 +121,6 @@ class StoredRun:
     @cached_property
     def _is_exact(self) -> bool:
         return self.read("1", "batches", "LIMIT 1").is_empty()
-
-    @cached_property
-    def _is_illustrative(self) -> bool:
-        return not self.read("1", "outcomes", "AND illustrative_costs LIMIT 1").is_empty()
 
     @cached_property
     def _calibrated(self) -> list[str]:

@@ -31,10 +31,20 @@ class Valuation:
     def editable(self) -> list[str]:
         return [item for item in self.items if item.startswith(("costs.", "utilities."))]
 
+    def in_use(self, cases: slice) -> list[str]:
+        """The prices and utilities that value anything in these cases."""
+        used = np.flatnonzero(self.amounts()[cases].any(axis=(0, 1)))
+        return [item for item in self.editable() if self.items.index(item) in used]
+
     def find(self, name: str) -> int | None:
         """The item's place, by its own name or the study's."""
         item = name.removeprefix(SECTION)
         return self.items.index(item) if item in self.editable() else None
+
+    def mean(self, cases: slice, item: int) -> float:
+        """Over these draws. Taken from the first, so that a constant comes back to the last digit."""
+        prices = self.prices[cases, item]
+        return float(prices[0] + (prices - prices[0]).mean())
 
     def is_cost(self, item: int) -> bool:
         return self.items[item].startswith("costs.")
@@ -52,23 +62,17 @@ def revalue(
 ) -> tuple[Comparison, Valuation]:
     """Set prices and utilities in the chosen families. One that varies by draw keeps its relative spread."""
     prices, illustrative = valuation.prices.copy(), valuation.illustrative.copy()
-    families = comparison.cases["family"].to_numpy()
     for name, given in edits.items():
         if (item := valuation.find(name)) is None:
             choices = suggest(name.removeprefix(SECTION), valuation.editable())
             raise InputError(f"The run has no price or utility '{name}'. {choices}")
         value, origin = valuation.check(item, given), 0 if valuation.is_cost(item) else 1
-        old = {p.number: valuation.prices[p.cases, item] for p in comparison.problems}
-        for family in np.unique([families[p.cases.start] for p in comparison.problems]):
-            means = {
-                p.number: old[p.number].mean()
-                for p in comparison.problems
-                if families[p.cases.start] == family
-            }
-            if len(set(means.values())) > 1:
+        for family, problems in comparison.families().items():
+            mean, *others = {valuation.mean(problem.cases, item) for problem in problems}
+            if others:
                 raise InputError(f"{name} is an axis of this run's sweep. Choose one point to re-value.")
-            inside, mean = families == family, means.popitem()[1]
-            if mean != origin and any(np.ptp(old[number]) for number in old):
+            inside = (comparison.cases["family"] == family).to_numpy()
+            if np.ptp(prices[problems[0].cases, item]):
                 scale = (value - origin) / (mean - origin)
                 prices[inside, item] = origin + scale * (prices[inside, item] - origin)
                 notices.note(f"{name} varies between draws: they are rescaled to a mean of {value:,.10g}.")
@@ -80,13 +84,12 @@ def revalue(
     is_utility = np.array([item.startswith("utilities.") for item in valuation.items])
     weights = np.stack([prices * is_cost, (prices - is_utility) * ~is_cost], axis=1)
     cost, effect = np.moveaxis(weights @ valuation.amounts().transpose(0, 2, 1), 1, 0)
-    used = valuation.amounts().any(axis=1)
     revalued = replace(
         comparison,
         cost=cost,
         effect=effect,
         noise=cache(lambda: _noise(comparison.noise(), valuation, prices - valuation.prices, notices)),
-        illustrative=bool((illustrative & used).any()),
+        illustrative=any(illustrative[problem.cases].any() for problem in comparison.problems),
     )
     return revalued, replace(valuation, prices=prices, illustrative=illustrative)
 
@@ -108,18 +111,13 @@ def _noise(noise: Noise | None, valuation: Valuation, changes: Floats, notices: 
 
 
 def price_list(comparison: Comparison, valuation: Valuation) -> pl.DataFrame:
-    """A row for each problem and item, with its mean over the draws."""
-    items = [valuation.items.index(item) for item in valuation.editable()]
-    return pl.concat(
-        pl.DataFrame(
-            {
-                "problem": pl.repeat(problem.number, len(items), dtype=pl.UInt32, eager=True),
-                "item": pl.Series(valuation.editable(), dtype=pl.String),
-                "value": (prices := valuation.prices[problem.cases][:, items])[0]
-                + (prices - prices[0]).mean(axis=0),  # keeps a constant to the last digit
-                "drawn": np.ptp(prices, axis=0) > 0,
-                "illustrative": valuation.illustrative[problem.cases][:, items].any(axis=0),
-            }
-        )
-        for problem in comparison.problems
-    )
+    """A row for each problem and item in use."""
+    rows = []
+    for problem in comparison.problems:
+        for name in valuation.in_use(problem.cases):
+            item = valuation.items.index(name)
+            drawn = bool(np.ptp(valuation.prices[problem.cases, item]))
+            illustrative = bool(valuation.illustrative[problem.cases, item].any())
+            rows.append((problem.number, name, valuation.mean(problem.cases, item), drawn, illustrative))
+    schema = {"problem": pl.UInt32, "item": pl.String, "value": pl.Float64}
+    return pl.DataFrame(rows, schema | dict.fromkeys(("drawn", "illustrative"), pl.Boolean), orient="row")

@@ -25,7 +25,7 @@ Point = Annotated[
 Near = Annotated[
     float, Option("--near", help="Share of the frontier's gain that a near-efficient strategy may give up.")
 ]
-Every = Annotated[bool, Option("--all", help="Print a long table whole, with strategies far behind.")]
+Every = Annotated[bool, Option("--all", help="Print the whole table, with strategies far behind.")]
 
 _LONG = 25  # rows
 
@@ -79,7 +79,10 @@ def for_reading(table: pl.DataFrame, title: str, every: bool) -> tuple[pl.DataFr
         table, title = table.drop("illustrative_costs"), f"{title} (illustrative costs)"
     table = table.select(column for column in table if column.count() or column.name in ("icer", "threshold"))
 
-    if every or len(table) <= _LONG:
+    if every:
+        return table, title
+    table = table.drop("incremental_cost", "incremental_effect", "shortfall", strict=False)
+    if len(table) <= _LONG:
         return table, title
     if "status" in table.columns:
         kept, others = pl.col("status") != "dominated", "dominated strategies"
