@@ -80,6 +80,8 @@ class _JournalFile(BaseJournalBackend):
         with self._lock, self._path.open("a+b") as file:
             file.seek(self._offset)
             if torn := file.read().rpartition(b"\n")[2]:
+                if not b'{"op_code":'.startswith(torn[:11]):
+                    raise ValueError("it ends in something else")
                 file.truncate(file.seek(0, os.SEEK_END) - len(torn))
             file.writelines(json.dumps(log, separators=(",", ":")).encode() + b"\n" for log in logs)
 
@@ -113,8 +115,8 @@ def quietly() -> Iterator[None]:
         optuna.logging.set_verbosity(level)
 
 
-def _key(point: Point) -> str:
-    return json.dumps(point, sort_keys=True)
+def _key(point: Point) -> frozenset[tuple[str, Any]]:
+    return frozenset(point.items())
 
 
 def _recall(trial: FrozenTrial) -> Outcome:

@@ -45,6 +45,9 @@ class Landscape(NamedTuple):
     def misfits(self, points: Sequence[Values]) -> list[Misfit]:
         return [self.misfit(point) for point in points]
 
+    def at(self, unit: Floats) -> "Position":
+        return Position(unit, self.misfit(self.from_unit(unit)))
+
 
 def objective(misfit: Misfit) -> float:
     """The sum over targets of weight x RMSE in tolerances; infinite for a failed trial."""

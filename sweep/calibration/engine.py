@@ -1,24 +1,21 @@
 """Running a calibration study: each fit's steps, then its ensemble, into the database and files."""
 
-import hashlib
-import json
 import logging
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
 import oncosweep
-from oncosweep.inputs.values import Origin, about, origin_of, plain, source_of
+from oncosweep.inputs.values import about, plain
 from oncosweep.store.queries import query
-from oncosweep.store.recorder import Recorder, Run
+from oncosweep.store.recorder import Recorder
 
 from ..designs import Sweep
-from ..engine import reporting, run_of
+from ..engine import reporting
 from ..executors import Executor, check_choice, open_executor
 from ..search import Journal
 from ..study import Study, StudyLike, load_study
@@ -28,6 +25,7 @@ from .output import prepare_folder, write_set
 from .planning import plan_of
 from .problem import Fit, Plan, Settings
 from .results import Finished, tables_of
+from .stored import stored_run, target_origins, unpacked
 
 _TRIALS_IN_A_MEMBER = 100  # roughly, for the progress bar and the choice of executor
 _SECONDS_A_TRIAL = 0.01
@@ -103,37 +101,29 @@ class _Calibration:
         ]
 
 
-def _target_files(study: Study) -> dict[str, Origin]:
-    """Where the targets that are tables come from."""
-    return {
-        name: origin_of(reference, source_of(reference, study.folder))
-        for name, reference in study.targets.items()
-        if isinstance(reference, str) or (isinstance(reference, Mapping) and "file" in reference)
-    }
-
-
-def _run_of(study: Study, plan: Plan, files: Mapping[str, Origin]) -> Run:
-    """The study only names its target tables, so their content has to be part of what identifies the run."""
-    run = run_of(study, "calibration")
-    hashes = {f"targets.{name}": origin.sha256 or "" for name, origin in files.items()}
-    digest = hashlib.sha256(json.dumps([hashes, plan.inputs]).encode())
-    for target in (target for fit in plan.fits for step in fit.steps for target in step.targets):
-        digest.update(np.asarray(target.observed, float).tobytes())  # a sheet or `where` changes only these
-    return replace(
-        run,
-        study={**run.study, "targets_sha256": digest.hexdigest()},
-        input_hashes={**run.input_hashes, **hashes},
-    )
-
-
-def _provenance(study: Study, plan: Plan, files: Mapping[str, Origin]) -> dict[str, Any]:
+def _provenance(study: Study, plan: Plan) -> dict[str, Any]:
     return {
         "study": study.name,
         "oncosweep": oncosweep.__version__,
         "seed": study.seed,
         "people": study.people,
-        "calibration": plain(plan.settings),
-        "targets": plain(study.targets | dict(files)),
+        "calibration": plain(plan.settings) | study.calibration,
+        "targets": plain(study.targets | target_origins(study)),
+    }
+
+
+def size_of(study: Study) -> dict[str, Any]:
+    """Validate a calibration study, and say how much work it is."""
+    with about(study.origin):
+        plan = plan_of(study)
+    steps = [step for fit in plan.fits for step in fit.steps]
+    return {
+        "command": "calibrate",
+        "fits": len(plan.fits),
+        "free_values": len({name for step in steps for name in step.free}),
+        "target_cells": sum({t.name: len(t.observed) for step in steps for t in step.targets}.values()),
+        "trials": sum(step_trials(step, plan.settings) for step in steps),
+        "ensemble_members": sum(_members_sought(fit, plan.settings) for fit in plan.fits),
     }
 
 
@@ -165,14 +155,13 @@ def calibrate(
     loaded, db = load_study(study, people=people, seed=seed), Path(db)
     with about(loaded.origin):
         plan = plan_of(loaded)
-        files = _target_files(loaded)
     for key in ("sweep", "uncertainty", "optimize", "strategies", "named_strategies", "counterfactual"):
         if getattr(loaded.file, key) not in (None, {}, Sweep()):
             _log.warning("%s: `calibrate` does not use [%s].", loaded.origin, key)
     folder = db.parent / "parameter-sets" if output is None else Path(output)
     prepare_folder(folder)
     sets = []
-    with Recorder(db, _run_of(loaded, plan, files), force=force) as recorder:
+    with Recorder(db, stored_run(loaded, plan), force=force) as recorder:
         if not recorder.reused:
             with (
                 reporting(recorder, loaded.name, progress) as report,
@@ -183,7 +172,7 @@ def calibrate(
                 for finished in _Calibration(
                     plan, loaded.seed, Journal(db, recorder.run_id), pool, report
                 ).run():
-                    recorder.add(tables := tables_of(finished, _provenance(loaded, plan, files)))
+                    recorder.add(tables := tables_of(finished, _provenance(loaded, plan)))
                     sets.append(tables["calibration_sets"].select("parameter_set", "toml"))
     if recorder.reused:
         sets.append(
@@ -193,3 +182,19 @@ def calibrate(
     return Calibrated(
         recorder.run_id, {name: write_set(folder, name, text, overwrite) for name, text in texts}
     )
+
+
+def repeat(
+    stored: Mapping[str, Any],
+    db: Path,
+    *,
+    executor: str = "auto",
+    address: str | None = None,
+    workers: int | None = None,
+) -> str:
+    """Run a stored calibration again from `runs.study` alone. The fitted sets go only into the database."""
+    with tempfile.TemporaryDirectory() as folder:
+        study = unpacked(stored, Path(folder))
+        return calibrate(
+            study, db, output=folder, executor=executor, address=address, workers=workers, force=True
+        ).run_id

@@ -51,18 +51,14 @@ def make_quest(steps: Sequence[Fitted], settings: Settings, seed: int) -> Quest:
 
 def _come_within(landscape: Landscape, unit: Floats, ceiling: float) -> Position | None:
     """Where a descent from `unit` first has an objective of at most `ceiling`."""
-
-    def at(unit: Floats) -> Position:
-        return Position(unit, landscape.misfit(landscape.from_unit(unit)))
-
-    outside = at(unit)
+    outside = landscape.at(unit)
     if outside.objective <= ceiling:
         return outside
     for inside in descend(landscape, outside, landscape.misfits, _ITERATIONS):
         if inside.objective <= ceiling:
             # The last move may have gone all the way to the best, which would hide the spread.
             for _ in range(8):
-                middle = at((outside.unit + inside.unit) / 2)
+                middle = landscape.at((outside.unit + inside.unit) / 2)
                 outside, inside = (outside, middle) if middle.objective <= ceiling else (middle, inside)
             return inside
         outside = inside
@@ -78,6 +74,9 @@ def find_member(quest: Quest, number: int) -> Member | None:
             continue
         landscape, size = Landscape(step, values), len(step.free)
         centre = landscape.to_unit(quest.best)
+        if index:  # with this member's earlier values, the step's best lies elsewhere
+            start = landscape.at(centre)
+            centre = [start, *descend(landscape, start, landscape.misfits, _ITERATIONS)][-1].unit
         # Each value starts on either side of the best with equal chance, however near a bound that lies.
         # Members come in mirrored pairs, so that even a few of them lie on both sides.
         random = np.random.default_rng([quest.seed, number // 2, index])

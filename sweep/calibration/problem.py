@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from optuna.distributions import FloatDistribution
-from pydantic import Field
+from pydantic import Field, field_validator
 from scipy.special import rel_entr
 
 from oncosweep.core.arrays import Columns, Floats
@@ -39,6 +39,17 @@ class Settings(Frozen):
     fixed: tuple[str, ...] = ()
     bounds: dict[str, tuple[float, float]] = {}  # noqa: RUF012  (pydantic copies defaults)
     weights: dict[str, NonNegative] = {}  # noqa: RUF012
+
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _dotted(cls, given: Any) -> Any:
+        """TOML reads `growth.mean = ...` without quotes as a section within a section."""
+        if not isinstance(given, Mapping):
+            return given
+        flat = {key: value for key, value in given.items() if not isinstance(value, Mapping)}
+        for group in (key for key in given if key not in flat):
+            flat |= {f"{group}.{name}": bounds for name, bounds in given[group].items()}
+        return flat
 
 
 class Bounds(NamedTuple):
@@ -143,4 +154,5 @@ class Fit:
 class Plan(NamedTuple):
     settings: Settings
     fits: tuple[Fit, ...]
-    inputs: Mapping[str, Any] = {}  # JSON for whatever decides the fits besides the study and its tables
+    # Entries of `[targets]` that name something other than a table, rewritten to need no file.
+    resolved_targets: Mapping[str, Any] = {}

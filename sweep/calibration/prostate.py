@@ -1,6 +1,7 @@
 """The prostate model's calibration: natural history by quadrature, then the cure rate against ERSPC."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +14,7 @@ from oncosweep.core.prostate.expected.cohort import Cohort
 from oncosweep.core.prostate.parameters import Parameters
 from oncosweep.core.prostate.trials.randomised import erspc_mortality_ratio
 from oncosweep.errors import InputError, suggest
-from oncosweep.inputs.parameter_sets import ParameterSet, load_parameter_set
+from oncosweep.inputs.parameter_sets import ParameterSet, load_parameter_set, parse_parameter_set
 from oncosweep.inputs.values import about, source_of
 
 from .problem import Bounds, Fit, Plan, Settings, Step, Target, Values
@@ -64,7 +65,7 @@ class _Settings(Settings):
 class _Erspc(Frozen):
     mortality_ratio: Positive
     standard_error: Positive
-    population: str | None = None  # a parameter set whose men take part, instead of those being fitted
+    population: Any = None  # a parameter set whose men take part, instead of those being fitted
 
 
 def _start(parameters: Parameters, name: str) -> float:
@@ -141,16 +142,24 @@ def _read_domains(study: "Study", settings: Settings) -> dict[str, Domain]:
     return domains
 
 
+def _trial_men(population: Any, study: "Study") -> ParameterSet:
+    with about("targets.erspc.population"):
+        if isinstance(population, str):
+            found = load_parameter_set(population, study.folder)
+        elif isinstance(population, Mapping):  # as a stored study holds it
+            found = parse_parameter_set(population, study.folder)
+        else:
+            raise InputError("give the name or file of a parameter set.")
+        if found.model != "prostate":
+            raise InputError(f"'{found.name}' is not a parameter set of the prostate model.")
+    return replace(found, provenance={}, ensemble=())
+
+
 def plan(study: "Study") -> Plan:
     settings = _Settings.parse(study.calibration, "calibration.")
     domains = _read_domains(study, settings)
     erspc = _Erspc.parse(study.targets["erspc"], "targets.erspc.") if "erspc" in study.targets else None
-    trial_men: ParameterSet | None = None
-    if erspc and erspc.population:
-        with about("targets.erspc.population"):
-            trial_men = load_parameter_set(erspc.population, study.folder)
-            if trial_men.model != "prostate":
-                raise InputError(f"'{erspc.population}' is not a parameter set of the prostate model.")
+    trial_men = _trial_men(erspc.population, study) if erspc and erspc.population is not None else None
     names = _free_names(domains, settings, erspc is not None and settings.weights.get("erspc") != 0)
     names = [name for name in names if name not in settings.fixed]
 
@@ -177,5 +186,8 @@ def plan(study: "Study") -> Plan:
         name = study.name.removeprefix("calibrate-") + f"-{base.name}" * (len(study.parameter_sets) > 1)
         description = study.file.description or f"{base.name}, calibrated by the study {study.name}"
         fits.append(Fit(name, description, base, start, tuple(steps), dict))
-    inputs: dict[str, Any] = {"erspc": trial_men.parameters.model_dump(mode="json")} if trial_men else {}
-    return Plan(settings.model_copy(update={"fixed": ()}), tuple(fits), inputs)
+    resolved = {}
+    if trial_men:
+        resolved["erspc"] = study.targets["erspc"] | {"population": trial_men.document(inline=True)}
+    # `fixed` is already applied, and here it may also name what would not have been free.
+    return Plan(settings.model_copy(update={"fixed": ()}), tuple(fits), resolved)

@@ -46,7 +46,7 @@ class Strata(NamedTuple):
 
     rows: pl.DataFrame
     bands: Bands
-    index: Ints  # of each row's band
+    band: Ints  # of each row
     names: list[str]  # of the bands, for messages
 
 
@@ -99,11 +99,11 @@ def _with_sampling_error(tolerance: float, shares: Floats, men: Floats | None) -
 
 def _shares_target(name: str, strata: Strata, tolerance: float) -> Target:
     """From a column `count`, or `share` with the optional sample size `men`."""
-    rows, index = strata.rows, strata.index
+    rows, index = strata.rows, strata.band
     if not (amount := next((column for column in ("share", "count") if column in rows), None)):
         raise InputError("the table needs a column 'share' or 'count'.")
     _require(rows, amount, *["men"] * ("men" in rows))
-    totals = np.bincount(index, rows[amount].to_numpy())
+    totals = np.bincount(index, rows[amount].to_numpy()).astype(float)
     for total, band in zip(totals, strata.names, strict=True):
         if total == 0 or (amount == "share" and abs(total - 1) > 0.0201):  # allows for rounding
             fix = "Give proportions, not percentages." if abs(total - 100) < 3 else "Correct them."
@@ -130,7 +130,6 @@ def _pooled_stage_grade(bands: Bands, index: Ints, covers: Floats, cohort: Cohor
 def _stage_grade(columns: tuple[str, ...], name: str, source: Source) -> Domain:
     frame = read_columns(source, dict.fromkeys(columns, str), _AGES | _AMOUNTS)
     _require(frame, *columns)
-    frame = frame.with_columns(pl.col(columns).str.to_lowercase().str.replace("\u2013", "-"))
     along = {column: np.ones((frame.height, 3)) for column in _COVERS}
     for column in columns:
         for position, (row, label) in enumerate(frame.select("_row", column).rows()):
@@ -140,13 +139,13 @@ def _stage_grade(columns: tuple[str, ...], name: str, source: Source) -> Domain:
     covers = along["stage"][:, :, None] * along["gleason"][:, None, :]
     strata = _strata(frame, "age")
     for band, band_name in enumerate(strata.names):
-        times = covers[strata.index == band].sum(axis=0)
+        times = covers[strata.band == band].sum(axis=0)
         for stage, grade in np.argwhere(times != 1):
             which = {"stage": STAGES[stage], "gleason": f"Gleason {GRADES[grade]}"}
             fault = f"more than one row. {_ONE_GROUP}" if times[stage, grade] else "no row. Add it."
             raise InputError(f"at {band_name}, {' '.join(which[column] for column in columns)} has {fault}")
     target = _shares_target(name, strata, _STAGE_GRADE_TOLERANCE)
-    return Domain(target, partial(_pooled_stage_grade, strata.bands, strata.index, covers))
+    return Domain(target, partial(_pooled_stage_grade, strata.bands, strata.band, covers))
 
 
 _SharesBelow = Callable[[Cohort, Bands, Floats], Floats]
@@ -165,7 +164,7 @@ def _psa(below: _SharesBelow, by: str, name: str, source: Source) -> Domain:
     bins = np.array([strata.rows["psa_lo"], strata.rows["psa_hi"].fill_null(np.inf)])
     for band, band_name in enumerate(strata.names):
         reached = 0.0
-        for low, high in [*sorted(bins.T[strata.index == band].tolist()), (np.inf, np.nan)]:
+        for low, high in [*sorted(bins.T[strata.band == band].tolist()), (np.inf, np.nan)]:
             if low > reached:
                 raise InputError(
                     f"at {band_name}, no PSA bin starts at {reached:g}. Bins run from 0 without a gap, and "
@@ -175,7 +174,7 @@ def _psa(below: _SharesBelow, by: str, name: str, source: Source) -> Domain:
                 raise InputError(f"at {band_name}, PSA bins overlap at {low:g}. {_ONE_GROUP}")
             reached = high
     edges = np.unique(bins)
-    cells = np.array([strata.index, *np.searchsorted(edges, bins)])
+    cells = np.array([strata.band, *np.searchsorted(edges, bins)])
     fitted = partial(_binned_psa, below, strata.bands, edges, cells)
     return Domain(_shares_target(name, strata, _PSA_TOLERANCE), fitted)
 

@@ -61,7 +61,7 @@ def _three_states(first_rate: float, second_rate: float, exposure: Floats) -> Fl
 @lru_cache(maxsize=8)
 def _alive(life_table: LifeTable, birth_year: int) -> Floats:
     cumulative = np.cumsum([0, *life_table.hazards(birth_year)[ENTRY_AGE:]])
-    return np.exp(-np.interp(AGES, np.arange(ENTRY_AGE, MAX_AGE + 1), cumulative))
+    return np.asarray(np.exp(-np.interp(AGES, np.arange(ENTRY_AGE, MAX_AGE + 1), cumulative)))
 
 
 @lru_cache(maxsize=8)
@@ -100,7 +100,7 @@ class Cohort:
         """S_CD(t), as [level, growth rate, time]."""
         clinical = self.parameters.clinical
         exposure = _exposure(self.growth_rates, years, clinical.hazard_shape or clinical.shape)
-        return np.exp(-self._levels[:, None, None] * exposure)
+        return np.asarray(np.exp(-self._levels[:, None, None] * exposure))
 
     @cached_property
     def sojourns(self) -> Floats:

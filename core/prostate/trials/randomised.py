@@ -50,7 +50,7 @@ class Arms(NamedTuple):
 
 def _entry_ages(design: Design, seed: int, men: Ints) -> Ints:
     shares = np.cumsum(np.repeat(design.men_by_five_years, 5))
-    return design.youngest + np.searchsorted(shares, uniforms(seed, men, ENTRY) * shares[-1])
+    return np.asarray(design.youngest + np.searchsorted(shares, uniforms(seed, men, ENTRY) * shares[-1]))
 
 
 def run_arms(parameters: Parameters, design: Design, seed: int, men: Ints) -> Arms:

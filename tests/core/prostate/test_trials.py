@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+from oncosweep.core.prostate.expected.cohort import Bands, Cohort
+from oncosweep.core.prostate.trials import registry
+from oncosweep.core.prostate.trials.randomised import (
+    CAP,
+    ERSPC,
+    erspc_mortality_ratio,
+    run_arms,
+    trial_totals,
+)
+from oncosweep.inputs.parameter_sets import load_parameter_set
+
+
+@pytest.fixture(scope="module")
+def common():
+    """Much more cancer than there is, so that few men give precise figures."""
+    return load_parameter_set("us-all-start").parameters.with_values({"onset.median": 25.0})
+
+
+def _ages(mask):
+    return [40 + bit for bit in range(64) if mask >> bit & 1]
+
+
+def test_erspc_screens_every_four_years_from_entry_until_74(common):
+    lives, entry_age, control, invited = run_arms(common, ERSPC, 1, np.arange(3000))
+    assert set(entry_age) == set(range(55, 70))
+    assert (np.minimum(lives.clinical_age, lives.other_death_age) > entry_age).all()
+    assert not control.tested.any()
+    for entry, mask in zip(entry_age, invited.tested, strict=True):
+        assert set(_ages(mask)) <= set(range(entry, min(entry + 13, 75), 4))
+    assert (invited.tested >> entry_age - 40 & 1).mean() == pytest.approx(0.8, abs=0.025)
+
+
+def test_cap_has_its_published_ages_and_uptake(common):
+    _, entry_age, control, invited = run_arms(
+        common.with_values({"onset.median": 500.0}), CAP, 1, np.arange(20_000)
+    )
+    assert (entry_age < 55).mean() / (
+        entry_age >= 65
+    ).mean() > 55_229 / 35_023  # the older have had time to die
+    assert (control.tested != 0).mean() == pytest.approx(0.12 * 0.95, abs=0.01)  # some die before their test
+    assert (invited.tested >> entry_age - 40 & 1).mean() == pytest.approx(0.34 + 0.66 * 0.012, abs=0.012)
+
+
+def test_the_arms_are_the_same_if_nobody_attends(common):
+    totals = trial_totals(common, CAP._replace(ever_attends=0.0), 1, range(5000))
+    for name in ("diagnoses", "cancer_deaths", "man_years"):
+        assert totals[name].sum() > 0
+        assert np.array_equal(*totals[name])
+
+
+@pytest.mark.parametrize(("cure_rate", "tolerance"), [(0.0, 1e-12), (0.3, 0.012)])
+def test_the_smooth_mortality_ratio_is_that_of_the_plain_trial(common, cure_rate, tolerance):
+    parameters = common.with_values({"survival.cure_rate": cure_rate})
+    control, invited = trial_totals(parameters, ERSPC, 1, range(150_000))["cancer_deaths"][:, :13].sum(
+        (1, 2, 3)
+    )
+    assert erspc_mortality_ratio(parameters, 1, 150_000) == pytest.approx(invited / control, abs=tolerance)
+
+
+def test_the_registry_has_the_cohorts_incidence_until_testing_begins(common):
+    totals = registry.registry_totals(common, 1.0, 1, range(4000))
+    before = registry.YEARS < 1987
+    assert not totals["tested"][before].any()
+    assert not totals["screen_diagnoses"][before].any()
+    assert (totals["ever_tested"] >= totals["tested"]).all()
+    assert totals["man_years"] == pytest.approx(totals["men"], rel=0.12)  # a birthday each year
+    starts = registry.AGE_GROUPS.astype(float)
+    cohort = Cohort(common.with_values({"birth_year": 1910, "survival.secular_factor": 1.0}))
+    expected = (
+        cohort.incidence(Bands(starts, np.append(starts[1:], 101))) * totals["man_years"][before].sum(0) / 1e5
+    )
+    simulated = totals["diagnoses"][before].sum((0, 2, 3))
+    assert (abs(simulated - expected) < 4 * np.sqrt(expected) + 1).all()
