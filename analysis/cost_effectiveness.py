@@ -32,8 +32,7 @@ _METHOD_NOTES = {
     "regression on draws": "Some results come from regression on the draws, and were not simulated.",
     "regression on sweep": "Some results come from regression on the points of the sweep, and average over "
     "its other parameters.",
-    "effects added": "These two parameters were not varied together. Their separate effects are added, "
-    "which misses any interaction.",
+    "effects added": "The separate effects of the two parameters are added, which misses any interaction.",
 }
 
 
@@ -161,7 +160,7 @@ class CostEffectiveness:
     ) -> pl.DataFrame:
         """The net monetary benefit of `strategy` over `comparator` at both ends of each parameter's range.
 
-        By default that is the best strategy against 'none', or else against the next best.
+        By default that is the best strategy other than 'none', against 'none' or else the next best.
         """
         return self._sensitivity(
             parameters, wtp, lambda tables, axes: tables.tornado(axes, strategy, comparator)

@@ -132,7 +132,7 @@ class Surroundings:
         elif len(line) > 1:
             seen, method = line, SIMULATED
         else:
-            seen, method = self._scatter.get_column(name, default=pl.Series()), OVER_POINTS
+            seen, method = self._scatter([]).get_column(name, default=pl.Series()), OVER_POINTS
         if (item := self.item(name)) is not None:
             return self._price_axis(name, item, values, seen, method, steps)
         needed = max(FEWEST_ROWS, 0 if seen.dtype.is_numeric() else 4 * seen.n_unique())
@@ -188,6 +188,15 @@ class Surroundings:
         cost, effect = (values.reshape(-1, cost.shape[-1]) for values in np.broadcast_arrays(cost, effect))
         return Response(cost, effect, method)
 
+    def design_mean(self) -> Response:
+        """A scattered design has no base case; its regressions pass through this average."""
+        points = self._scatter([])["_point"]
+        cost, effect = (
+            self._at(points, values).mean(axis=0)[None]
+            for values in (self._comparison.cost, self._comparison.effect)
+        )
+        return Response(cost, effect, OVER_POINTS)
+
     def _estimate(self, axes: list[Axis], channels: list[Floats]) -> tuple[list[Floats], str]:
         if not axes:
             return [channel[self.base.cases].mean(axis=0) for channel in channels], REVALUED
@@ -197,8 +206,11 @@ class Surroundings:
             _refuse_tied(self._draws[names])
             weights = expected_given(self._draws[names], self._draws.drop(names), settings)
             return [_weigh(weights, channel[self.base.cases]) for channel in channels], OVER_DRAWS
-        if methods == {OVER_POINTS}:
-            points = self._scatter
+        if methods == {OVER_DRAWS, SIMULATED}:
+            return self._over_draws_at_each_point(axes, settings, channels), OVER_DRAWS
+        if methods - {SIMULATED} == {OVER_POINTS} and set(names) <= set(
+            (points := self._scatter(names)).columns
+        ):
             weights = expected_given(points[names], points.drop(*names, "_point"), settings)
             return [_weigh(weights, self._at(points["_point"], channel)) for channel in channels], OVER_POINTS
         if methods == {SIMULATED}:
@@ -212,6 +224,18 @@ class Surroundings:
         )
         return [a[:, None] + (b - c) for a, b, c in zip(first, second, base, strict=True)], ADDITIVE
 
+    def _over_draws_at_each_point(
+        self, axes: list[Axis], settings: pl.DataFrame, channels: list[Floats]
+    ) -> list[Floats]:
+        drawn, swept = (axis.name for axis in sorted(axes, key=lambda axis: axis.method == SIMULATED))
+        line, parts = self._line([swept]), []
+        shares = _between(line[swept], settings[swept])
+        for share, (_, start, stop) in zip(shares.T, self._spans[line["_point"]].rows(), strict=True):
+            draws = self._comparison.parameters()[start:stop, self._draws.columns]
+            weights = expected_given(draws[[drawn]], draws.drop(drawn), settings[[drawn]])
+            parts.append([share[:, None] * _weigh(weights, channel[start:stop]) for channel in channels])
+        return list(np.sum(parts, axis=0))
+
     def _line(self, names: list[str]) -> pl.DataFrame:
         """The distinct points that differ from the base in these parameters alone."""
         return self._matching(self._points.drop(names).columns).unique(
@@ -222,12 +246,15 @@ class Surroundings:
         same = [pl.col(name) == pl.lit(self._points[name][self._home]) for name in names]
         return self._points.with_row_index("_point").filter(pl.lit(True), *same)
 
-    @cached_property
-    def _scatter(self) -> pl.DataFrame:
-        """The points of a Latin hypercube or Sobol design, where any grid that crosses it is at its base."""
-        repeating = (column.name for column in self._points if 2 * column.n_unique() <= len(column))
-        points = self._matching([name for name in repeating if len(self._line([name])) > 1])
+    def _scatter(self, names: list[str]) -> pl.DataFrame:
+        """The points of a scattered design. A grid across it is held at its base, but for `names`."""
+        points = self._matching([name for name in self._gridded if name not in names])
         return points.select(*dict.fromkeys(["_point", *varying(points)]))
+
+    @cached_property
+    def _gridded(self) -> list[str]:
+        repeating = (column.name for column in self._points if 2 * column.n_unique() <= len(column))
+        return [name for name in repeating if len(self._line([name])) > 1]
 
     def _at(self, points: pl.Series, channel: Floats) -> Floats:
         return np.stack([channel[start:stop].mean(axis=0) for _, start, stop in self._spans[points].rows()])

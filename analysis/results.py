@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from oncosweep.errors import InputError, suggest
 from oncosweep.store import queries
 
 from .cost_effectiveness import CostEffectiveness
@@ -100,6 +101,32 @@ class Results:
         if prices:
             comparison, valuation = revalue(comparison, valuation, prices, notices)
         return CostEffectiveness._of_run(comparison, valuation, notices)
+
+    def subgroups(self, by: str | Sequence[str] | None = None, **only: str | int) -> pl.DataFrame:
+        """Life-years gained `by` age_group, age, stage or grade, as `oncosweep subgroups` gives them.
+
+        Keep `only` one parameter_set, strategy, months_earlier, rule, method, age, stage or grade, as in
+        `results.subgroups(age=53, stage="T3")`. Unless a run was named, this reads the latest that has them.
+        """
+        from .subgroups import subgroups
+
+        wanted: dict[str, Any] = only
+        return subgroups(self._db, self._asked, by, **wanted)
+
+    def counterfactuals(self, table: str = "headline") -> pl.DataFrame:
+        """A table of a counterfactual run: headline, intervals, tests, range or stages."""
+        from . import counterfactuals
+
+        tables = {
+            "headline": counterfactuals.headline,
+            "intervals": counterfactuals.intervals,
+            "tests": counterfactuals.significance,
+            "range": counterfactuals.ranges,
+            "stages": counterfactuals.stages_at_detection,
+        }
+        if table not in tables:
+            raise InputError(f"There is no table '{table}'. {suggest(table, tables)}")
+        return tables[table](self._db, self._asked)
 
     @cached_property
     def _run(self) -> dict[str, Any]:

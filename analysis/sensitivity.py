@@ -77,8 +77,7 @@ class Sensitivity:
             order = axis.values.arg_sort().to_numpy() if numeric else gain.argsort(kind="stable")
             low, high = int(order[0]), int(order[-1])
             ends = [axis.values[end] for end in (low, high)]
-            # A design has no base case: its bars swing about its own average.
-            centre = base if axis.method != OVER_POINTS else self._at_base(axis, benefit)
+            centre = base if axis.method != OVER_POINTS else self._benefit(self.around.design_mean())[0]
             rows.append(
                 {
                     "parameter": axis.name,
@@ -135,13 +134,8 @@ class Sensitivity:
         benefit = self._benefit(response)
         return np.asarray((benefit + self._slack(response) >= benefit.max(axis=1, keepdims=True)).argmax(1))
 
-    def _at_base(self, axis: Axis, benefit: Floats) -> Floats:
-        if axis.base is None:
-            return np.asarray(benefit.mean(axis=0))
-        return self._benefit(self.around.respond(axis._replace(values=pl.Series([axis.base])))).ravel()
-
     def _pair(self, strategy: str | None, comparator: str | None) -> tuple[int, int]:
-        """By default the best strategy at the base, against 'none' or else the best of the rest."""
+        """By default the best strategy at the base but for 'none', against 'none' or else the next best."""
         names = self._strategies.to_list()
         for name in (strategy, comparator):
             if name is not None and name not in names:
@@ -152,7 +146,8 @@ class Sensitivity:
         order = [self._best(base)[0], *np.argsort(-self._benefit(base)[0], kind="stable")]
         ranked = [names[option] for option in order]
         if strategy is None:
-            strategy = next(name for name in ranked if name != comparator)
+            rivals = [name for name in ranked if name != comparator]
+            strategy = next((name for name in rivals if name != "none"), "none")
         if comparator is None:
             comparator = next(name for name in ("none", *ranked) if name in names and name != strategy)
         return names.index(strategy), names.index(comparator)

@@ -140,8 +140,9 @@ class StoredRun:
                 columns[name] = found["value"].fill_null(0)  # in a parameter set that does not vary it
         values = pl.DataFrame(columns)
         if self._calibrated:
-            first = pl.lit(self.cases["draw"]).first().over(self.cases["family"], *self._calibrated)
-            values = values.with_columns(ensemble=pl.format("as in draw {}", first))
+            members = self.cases.select("family", "draw").hstack(values[self._calibrated])
+            first = pl.col("draw").first().over("family", *self._calibrated)
+            values = values.hstack(members.select(ensemble=pl.format("as in draw {}", first)))
         return values
 
     def _base_values(self, parameter_set: str) -> dict[str, float | str]:

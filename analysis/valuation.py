@@ -76,8 +76,10 @@ def revalue(
                 scale = (value - origin) / (mean - origin)
                 prices[inside, item] = origin + scale * (prices[inside, item] - origin)
                 notices.note(f"{name} varies between draws: they are rescaled to a mean of {value:,.10g}.")
-            else:
-                prices[inside, item] = value
+                continue
+            if np.ptp(prices[inside, item]):
+                notices.note(f"{name} is {value:,.10g}, whatever value the point's label gives it.")
+            prices[inside, item] = value
         illustrative[:, item] = False
 
     is_cost = np.array([valuation.is_cost(item) for item in range(len(valuation.items))])

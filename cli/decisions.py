@@ -28,6 +28,14 @@ Near = Annotated[
 Every = Annotated[bool, Option("--all", help="Print the whole table, with strategies far behind.")]
 
 _LONG = 25  # rows
+_DETAIL = ["incremental_cost", "incremental_effect", "shortfall"]
+_IN_TITLE = dict.fromkeys(("run_id", "scenario", "point"), "") | {
+    "parameter_set": ", {}",
+    "label": ", {}",
+    "wtp": ", willingness to pay {:,.10g}",
+    "first": "; first: {}",
+    "second": "; second: {}",
+}
 
 
 def read_results(file: Path, harm: str, benefit: str, run: str | None) -> pl.DataFrame:
@@ -65,43 +73,42 @@ def naming(file: Path) -> Iterator[None]:
 
 
 def for_reading(table: pl.DataFrame, title: str, every: bool) -> tuple[pl.DataFrame, str]:
-    """The table for a terminal: labels that never change move to the title, and a long one is cut down."""
-    import polars as pl
-
+    """The table for a terminal: what never changes moves to the title, and a long one is cut down."""
     if "point" in table.columns:
         table = table.drop("scenario", strict=False)
-    for name in ("run_id", "parameter_set", "scenario", "point", "label"):
+    phrases = _IN_TITLE | ({"strategy": ": {}", "comparator": " over {}"} if "swing" in table.columns else {})
+    for name, phrase in phrases.items():
         if name in table.columns and table[name].n_unique() == 1:
-            value = table[name][0]
-            title += f", {value}" if name in ("parameter_set", "label") and value != "base" else ""
+            title += "" if table[name][0] == "base" else phrase.format(table[name][0])
             table = table.drop(name)
     if "illustrative_costs" in table.columns:
         table, title = table.drop("illustrative_costs"), f"{title} (illustrative costs)"
     table = table.select(column for column in table if column.count() or column.name in ("icer", "threshold"))
-
     if every:
         return table, title
-    table = table.drop("incremental_cost", "incremental_effect", "shortfall", strict=False)
-    if len(table) <= _LONG:
-        return table, title
-    if "status" in table.columns:
-        kept, others = pl.col("status") != "dominated", "dominated strategies"
-        if "probability" in table.columns:
+    table = table.drop(_DETAIL + (["low", "high"] if "range" in table.columns else []), strict=False)
+    return _leading_rows(table) if len(table) > _LONG else table, title
+
+
+def _leading_rows(table: pl.DataFrame) -> pl.DataFrame:
+    import polars as pl
+
+    columns = table.columns
+    if "status" in columns:
+        kept, others = (pl.col("status") != "dominated") | (pl.col("strategy") == "none"), "dominated"
+        if "probability" in columns:
             kept |= pl.col("probability") >= 0.05
-        kept |= pl.col("strategy") == "none"
-    elif "on_frontier" in table.columns:
-        kept, others = (pl.col("probability") >= 0.01) | pl.col("on_frontier"), "probabilities under 0.01"
-    elif "best" in table.columns and "strategy" in table.columns:
-        groups = table.columns[: table.columns.index("strategy")]
-        behind = (
-            pl.col("expected_loss") if "expected_loss" in table.columns else -pl.col("net_monetary_benefit")
-        )
-        kept, others = behind.rank("ordinal").over(groups) <= 5, "strategies behind the best five"
+    elif "on_frontier" in columns:
+        kept, others = (pl.col("probability") >= 0.01) | pl.col("on_frontier"), "probability under 0.01"
+    elif "best" in columns and "strategy" in columns:
+        behind = pl.col("expected_loss") if "expected_loss" in columns else -pl.col("net_monetary_benefit")
+        settings = columns[: columns.index("strategy")]
+        kept, others = behind.rank("ordinal").over(settings or pl.lit(0)) <= 5, "behind the best five"
     else:
-        return table, title
+        return table
     shown = table.filter(kept)
     if left := len(table) - len(shown):
         logging.getLogger("oncosweep").info(
             "%s rows are left out (%s); --all shows them.", f"{left:,}", others
         )
-    return shown, title
+    return shown

@@ -56,6 +56,7 @@ _CSV_COLUMNS = {
     Table.ceac: ("wtp", "strategy", "probability"),
     Table.evpi: ("wtp", "evpi"),
 }
+_UNITLESS = (Table.ceac, Table.ceaf, Table.thresholds, Table.prices)
 _BY_PARAMETER = (Table.evppi, Table.one_way, Table.two_way, Table.tornado, Table.thresholds)
 
 
@@ -106,7 +107,7 @@ def cea(
             raise InputError("--parameters goes with a FILE. To choose a run's parameter, use --parameter.")
         results = Results(db, run)
         analysis = results.cea(parameter_set=parameter_set, point=point, prices=_prices(price or []))
-        units = "" if table == Table.prices else " per 1,000 people"
+        units = "" if table in _UNITLESS else " per 1,000 people"
         title = f"{_TITLES[table]}{units}, run {results.run_id}"
     elif price:
         raise InputError("--price needs a stored run: a FILE has no quantities to value again.")

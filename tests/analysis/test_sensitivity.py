@@ -129,3 +129,22 @@ def test_a_scattered_design_is_regressed():
     assert table["method"].unique().to_list() == ["regression on sweep"]
     assert table["swing"].to_numpy() == pytest.approx([5, 1] * np.ptp(points, axis=0))
     assert table["at_base"].to_numpy() == pytest.approx(points.mean(axis=0) @ [5, -1] + 2)
+
+
+def test_a_swept_and_a_drawn_parameter_keep_their_interaction():
+    a, b = np.array([[2.0], [1], [5]]), np.random.default_rng(0).uniform(1, 2, 60)
+    results = long_table(0, np.stack([0 * a * b, a * b], axis=-1), "scenario", "draw")
+    parameters = parameter_table("scenario", a=a.ravel()).join(parameter_table(b=b), how="cross")
+    for names in (["a", "b"], ["b", "a"]):
+        table = CostEffectiveness(results, parameters).two_way(names, wtp=1)
+        assert table["lead"].to_numpy() == pytest.approx(table["first_value"] * table["second_value"])
+
+
+def test_a_grid_across_a_design_keeps_its_interaction():
+    points = list(product([1, 3], np.random.default_rng(0).uniform(1, 2, (30, 2)).tolist()))
+    a, (b, c) = np.array([a for a, _ in points]), np.array([pair for _, pair in points]).T
+    analysis = CostEffectiveness(
+        against_none(a * b + c, "scenario"), parameter_table("scenario", a=a, b=b, c=c)
+    )
+    table = analysis.two_way(["a", "b"], wtp=1)
+    assert table["lead"].to_numpy() == pytest.approx(table["first_value"] * table["second_value"] + c.mean())

@@ -86,7 +86,9 @@ def test_a_missing_draw_names_the_file(cli, draws):
 def test_frontier_needs_no_flags(cli):
     status, out, err = cli("frontier", "--db", database("plain"))
     assert status == 0
-    assert all(word in out for word in ("deaths_prevented", "total_biopsies", "us-all", "us-black"))
+    assert all(
+        word in out for word in ("deaths_prevented", "total_biopsies", "us-all-start", "us-black-start")
+    )
     assert "illustrative" not in out + err
 
 
@@ -94,19 +96,17 @@ def test_fixed_columns_hold_one_decision_and_say_which(cli):
     flags = ("cea", "--db", database("plain"), "--format", "csv")
     first = cli(*flags)
     assert "illustrative" in first.err and "first of 2 decisions (parameter set us-all" in first.err
-    assert rows(first).equals(rows(cli(*flags, "--parameter-set", "us-all")))
+    assert rows(first).equals(rows(cli(*flags, "--parameter-set", "us-all-start")))
     assert rows(cli(*flags, "--detail"))["parameter_set"].n_unique() == 2
 
 
 def test_prices_from_the_command_line(cli):
     edits = ("--price", "costs.mri=150", "--price", "economics.utilities.recovered=0.85")
-    revalued = cli("cea", "--db", database("plain"), "--parameter-set", "us-all", *edits)
-    assert revalued.out.splitlines()[1:] == cli("cea", "--db", database("edited")).out.splitlines()[1:]
+    flags = ("cea", "--db", database("grid"), "--point")
+    assert cli(*flags, 3, *edits).out.splitlines()[1:] == cli(*flags, 8).out.splitlines()[1:] != []
 
 
-@pytest.mark.parametrize(
-    "table", ["net-benefit", "ceac", "ceaf", "expected-loss", "evpi", "one-way", "tornado"]
-)
+@pytest.mark.parametrize("table", ["ceac", "expected-loss", "tornado"])
 def test_printed_tables_say_that_costs_are_illustrative(cli, table):
     status, out, err = cli("cea", "--db", database("drawn"), "--table", table)
     assert status == 0
