@@ -1,9 +1,10 @@
 """Age labels as bands, and the checks that bands neither overlap nor leave gaps."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import polars as pl
 
@@ -24,14 +25,15 @@ def date_advice(text: str, example: str) -> str:
 
 
 def _label(lo: str | None, hi: str | None) -> str | None:
-    if lo is None or not re.fullmatch(r"\d+([.,]0+)?", lo):
+    start = labels.age_band(lo or "")
+    if start is None or start.hi != start.lo:
         return lo
     open_ended = hi is None or re.fullmatch(r"(?i)\W+|inf\w*|n/?a|nan|null|none|open|\d+\+", hi)
-    return f"{lo}+" if open_ended else f"{lo}-{hi}"
+    return f"{start}+" if open_ended else f"{start}-{labels.age_band(hi or '') or hi}"
 
 
 def read_bands(name: str, frame: pl.DataFrame) -> pl.DataFrame:
-    """Whole-number age_lo and age_hi, from the text in `age` or in both. Totals and unknown ages are left out."""
+    """Whole age_lo and age_hi, from the text in `age` or in both. Totals and unknown ages are left out."""
     given = (
         ["age_lo", "age_hi"]
         if {"age_lo", "age_hi"} <= set(frame.columns)
@@ -47,7 +49,7 @@ def read_bands(name: str, frame: pl.DataFrame) -> pl.DataFrame:
             bands[tuple(cells)] = band
         elif labels.is_date(text):
             raise mistake(name, row, "the age " + date_advice(text, "5-9"))
-        elif not (labels.is_total(text) or labels.is_unknown(text)):
+        elif not labels.is_total(text) and (not labels.is_unknown(text) or re.fullmatch("(?i)n/?a", text)):
             raise mistake(name, row, f"{quoted(text)} is not an age. Write it like 65, 65-69, <1 or 85+.")
     shared = _share_ends(set(bands.values()))
     rows = [
@@ -78,65 +80,69 @@ def _end(band: Band) -> int:
     return _END if band.hi is None else band.hi + 1
 
 
-def _is_subtotal(band: Band, ends_by_start: dict[int, set[int]]) -> bool:
-    """Whether narrower bands cover exactly this one."""
-    reached = {band.lo}
-    for age in range(band.lo, _end(band)):
-        if age in reached:
-            reached |= ends_by_start.get(age, set()) - ({_end(band)} if age == band.lo else set())
-    return _end(band) in reached
+def _subtotals(bands: Collection[Band]) -> set[Band]:
+    """The bands that narrower ones cover exactly."""
+    ends: dict[int, set[int]] = {}
+    for band in bands:
+        ends.setdefault(band.lo, set()).add(_end(band))
+
+    def is_covered(band: Band) -> bool:
+        reached = ends[band.lo] - {_end(band)}
+        for age in range(band.lo + 1, _end(band)):
+            if age in reached:
+                reached |= ends.get(age, set())
+        return _end(band) in reached
+
+    return set(filter(is_covered, bands))
 
 
 def tile(long: Long, frame: pl.DataFrame, by: Sequence[str], gaps_are_missing: bool = False) -> pl.DataFrame:
     """The frame without subtotals over ages, once the bands of each group are known to follow on."""
-    parts, dropped, hidden = [], set(), set()
-    for part in frame.partition_by(by) if by else [frame]:
-        firsts = part.unique(["age_lo", "age_hi"], keep="first").select("age_lo", "age_hi", ROW)
-        rows = {Band(lo, hi): row for lo, hi, row in firsts.iter_rows()}
-        ends: dict[int, set[int]] = {}
-        for band in rows:
-            ends.setdefault(band.lo, set()).add(_end(band))
-        subtotals = {band for band in rows if _is_subtotal(band, ends)}
-        dropped |= subtotals
-        for lo, hi in subtotals:
-            part = part.filter(~(pl.col("age_lo").eq(lo) & pl.col("age_hi").eq_missing(hi)))
-        parts.append(part)
-        which = "".join(f" for {key.replace('_', ' ')} {part[key][0]}" for key in by)
-        for before, band in pairwise(sorted(rows.keys() - subtotals, key=lambda band: (band.lo, _end(band)))):
-            if band.lo < _end(before):
-                cause = f"ages {band} overlap ages {before} in row {rows[before]}{which}. Keep one set of age groups."
-                raise mistake(long.table.name, rows[band], cause)
-            if band.lo > _end(before):
-                gap = Band(_end(before), band.lo - 1)
-                if not gaps_are_missing:
-                    cause = (
-                        f"there is a gap in the ages{which}: nothing covers {gap}, between {before} and {band}. "
-                        "Add the missing rows or, if each age starts a group, write ranges such as 65-69."
-                    )
-                    raise mistake(long.table.name, rows[band], cause)
-                hidden.add(gap)
-                parts.append(
-                    part.head(1).select(
-                        ROW, *by, age_lo=pl.lit(gap.lo, pl.Int64), age_hi=pl.lit(gap.hi, pl.Int64)
-                    )
-                )
-    for bands, message in (
-        (dropped, "ages {} are subtotals of other rows, and were left out."),
-        (hidden, "the export hides suppressed or zero rows, so ages {} are missing."),
+    keys = [*by, "age_lo", "age_hi"]
+    groups: dict[tuple[object, ...], dict[Band, int]] = {}
+    for *group, lo, hi, row in (
+        frame.unique(keys, keep="first", maintain_order=True).select(*keys, ROW).rows()
     ):
-        if bands:
-            long.warn(message.format(", ".join(map(str, sorted(bands, key=lambda band: band.lo)))))
-    return pl.concat(parts, how="diagonal")
+        groups.setdefault(tuple(group), {})[Band(lo, hi)] = row
+    subtotals, gaps = [], []
+    for names, rows in groups.items():
+        wide = _subtotals(rows)
+        subtotals += [(*names, *band) for band in wide]
+        which = "".join(f" for {key.replace('_', ' ')} {name}" for key, name in zip(by, names, strict=True))
+        for before, band in pairwise(sorted(rows.keys() - wide, key=lambda band: (band.lo, _end(band)))):
+            gap = Band(_end(before), band.lo - 1)
+            if band.lo < _end(before):
+                cause = f"ages {band} overlap ages {before} in row {rows[before]}{which}."
+                raise mistake(long.table.name, rows[band], f"{cause} Keep one set of age groups.")
+            if band.lo > _end(before) and not gaps_are_missing:
+                cause = (
+                    f"there is a gap in the ages{which}: nothing covers {gap}, between {before} and {band}."
+                )
+                fix = "Add the missing rows or, if each age starts a group, write ranges such as 65-69."
+                raise mistake(long.table.name, rows[band], f"{cause} {fix}")
+            gaps += [(*names, *gap)] if band.lo > _end(before) else []
+    schema = frame.select(keys).schema
+    if subtotals:
+        long.warn(f"ages {_listing(subtotals)} are subtotals of other rows, and were left out.")
+        frame = frame.join(pl.DataFrame(subtotals, schema, orient="row"), keys, "anti", nulls_equal=True)
+    if gaps:
+        long.warn(f"the export hides suppressed or zero rows, so ages {_listing(gaps)} are missing.")
+        frame = pl.concat([frame, pl.DataFrame(gaps, schema, orient="row")], how="diagonal")
+    return frame
+
+
+def _listing(rows: Sequence[Sequence[Any]]) -> str:
+    return ", ".join(map(str, sorted({Band(*row[-2:]) for row in rows}, key=lambda band: band.lo)))
 
 
 def require_distinct(long: Long, frame: pl.DataFrame, keys: Sequence[str]) -> None:
     """Stop at the first row that repeats an earlier one's age, stage or time."""
-    first = frame.select(
-        ROW, earlier=pl.col(ROW).first().over(keys), again=~pl.struct(keys).is_first_distinct()
+    repeats = frame.with_columns(earlier=pl.col(ROW).first().over(keys)).filter(
+        ~pl.struct(keys).is_first_distinct()
     )
-    for row, earlier, _ in first.filter("again").head(1).rows():
-        what = " and ".join(
-            dict.fromkeys(key.split("_lo")[0].split("_hi")[0].replace("_", " ") for key in keys)
+    if len(repeats):
+        what = " and ".join(dict.fromkeys(re.sub("_lo|_hi", "", key).replace("_", " ") for key in keys))
+        cause = f"repeats the {what} of row {repeats['earlier'][0]}, so they overlap."
+        raise mistake(
+            long.table.name, repeats[ROW][0], f"{cause} Remove one, or add a column that tells them apart."
         )
-        cause = f"repeats the {what} of row {earlier}, so they overlap. Remove one, or add a column that tells them apart."
-        raise mistake(long.table.name, row, cause)

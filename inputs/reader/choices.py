@@ -103,11 +103,15 @@ def _matches(values: list[str], wanted: str, dimension: Dimension) -> list[str]:
 def _part(name: str, values: list[str], wanted: str, dimension: Dimension) -> list[str]:
     """The one value that has the wanted words in it, so that `pancreas` finds an ICD-10 title."""
     said = labels.plain(wanted)
-    if not re.search("[^\\W\\d]", said) or labels.sex(wanted) or dimension.role in ("stage", "age", "time"):
-        return []
-    inside = re.compile(rf"(?<![\w-])(?<!not )(?<!non )(?<!excluding ){re.escape(said)}(?![\w-])")
     found = [value for value in values if re.sub(r" ?\(.*\)$|^#", "", labels.plain(value)) == said]
-    found = found or [value for value in values if inside.search(labels.plain(value))]
+    # Part of a year, a stage or "Male and female" is something else.
+    if (
+        re.search(r"[^\W\d]", said)
+        and not labels.sex(wanted)
+        and dimension.role not in ("stage", "age", "time")
+    ):
+        inside = re.compile(rf"(?<![\w-])(?<!not )(?<!non )(?<!excluding ){re.escape(said)}(?![\w-])")
+        found = found or [value for value in values if inside.search(labels.plain(value))]
     if len(found) > 1:
         cause = (
             f"{dimension.name} = {quoted(wanted)} could mean any of: {_listing(found)}. Give the whole name."

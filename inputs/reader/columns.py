@@ -8,8 +8,8 @@ import polars as pl
 from ..source import Source
 from . import ages, choices, headings, stages
 from .choices import Dimension
-from .grid import ROW, mistake, quoted
-from .layout import Table, open_table
+from .grid import ROW, mistake, quoted, warn
+from .layout import UNIT, Table, open_table
 from .numbers import shift
 
 _BOOLEANS = {
@@ -17,7 +17,8 @@ _BOOLEANS = {
     **dict.fromkeys(["false", "no", "n", "0"], False),
 }
 # A unit in brackets may be dropped from a heading, unless it multiplies the numbers.
-_UNIT = r"(?i)\s*[(\[](?![^()\[\]]*(?:thousand|illion|000|\b[km]\b|\bper\b))[^()\[\]]*[)\]]$"
+_BRACKETED = r"(?i)\s*[(\[](?![^()\[\]]*(?:thousand|illion|000|\b[km]\b|\bper\b))[^()\[\]]*[)\]]$"
+_BOUNDS = ("age_lo", "age_hi")
 _SYNONYMS = {"population": "person_years", "pop": "person_years", "count": "cases"}
 
 
@@ -34,57 +35,66 @@ def read_columns(
     labels can stand for `age_lo` and `age_hi`. Text under `stage` and `gleason` gets canonical labels.
     """
     wanted = {**required, **{name: kind for name, kind in optional.items() if name not in required}}
-    banded = "age_lo" in wanted and "age_hi" in wanted
-    sought = [*wanted, *(["age"] if banded and "age" not in wanted else [])]
+    banded = all(bound in wanted for bound in _BOUNDS)
+    sought = list({**wanted, "age": str} if banded else wanted)
     table = open_table(source, lambda text: any(_closeness(text, name) for name in sought), sections=False)
     found = _find(table, sought)
-    by_label = banded and "age" in found and "age_lo" not in found
-    if banded and not by_label and "age" not in wanted:
+    if "age_lo" in found and "age" not in wanted:
         found.pop("age", None)
-    if lacking := [
-        name for name in required if name not in found and not (by_label and name in ages.AGE_KEYS)
-    ]:
+    banded = banded and ("age_hi" in found if "age_lo" in found else "age" in found)
+    if lacking := [name for name in required if name not in found and not (banded and name in _BOUNDS)]:
         have = ", ".join(quoted(table.heading(column)) for column in list(table.headings)[:30])
-        cause = f"has no column {' or '.join(map(quoted, lacking))}. It needs {', '.join(required)}, and has {have}."
-        raise mistake(table.name, None, cause)
+        cause = f"has no column {' or '.join(map(quoted, lacking))}."
+        raise mistake(table.name, None, f"{cause} It needs {', '.join(required)}, and has {have}.")
 
-    names = {column: levels[-1] or table.heading(column) for column, levels in table.headings.items()}
+    names = {column: _own_name(table, column) for column in table.headings}
     dimensions = [Dimension(column, name, headings.role(name)) for column, name in names.items() if name]
-    body, chosen = choices.select(table.name, table.body, dimensions, source.where)
+    body, chosen = choices.select(table.name, _without_total(table), dimensions, source.where)
     rest = [d for d in dimensions if d.column not in found.values() and d not in chosen]
     if others is None:
-        keys = [
-            column for name, column in found.items() if wanted.get(name) is not float or name in ages.AGE_KEYS
-        ]
+        keys = [c for name, c in found.items() if wanted.get(name) is not float or name in ages.AGE_KEYS]
         _require_one_population(table, body, keys or list(found.values())[:1], rest)
     else:
         for dimension in rest:
-            name = table.heading(dimension.column) if dimension.name in found else dimension.name
+            name = dimension.name
             if found.setdefault(name, dimension.column) != dimension.column or name == ROW:
                 raise mistake(table.name, None, f"has two columns {quoted(name)}. Rename or remove one.")
             wanted[name] = others
 
     text = pl.DataFrame([body[ROW], *(body[column].alias(name) for name, column in found.items())])
-    ready: dict[str, pl.Series] = {}
-    if by_label or (banded and {"age_lo", "age_hi"} <= found.keys()):
-        bands = ages.read_bands(
-            table.name, pl.DataFrame([text[c] for c in (ROW, *ages.AGE_KEYS) if c in text.columns])
-        )
+    columns: dict[str, pl.Series] = {}
+    if banded:
+        bands = ages.read_bands(table.name, text)
         text = text.filter(text[ROW].is_in(bands[ROW].implode()))
-        ready = {name: bands[name].cast(wanted[name]) for name in ("age_lo", "age_hi")}
-    columns = [
-        ready[name] if name in ready else _typed(table, text, name, kind, table.heading(found[name]))
-        for name, kind in wanted.items()
-        if name in ready or name in found
-    ]
-    return pl.DataFrame([*columns, text[ROW]])
+        columns = {name: bands[name].cast(wanted[name]) for name in _BOUNDS}
+    for name in wanted:
+        if name in found and name not in columns:
+            columns[name] = _typed(table, text, name, wanted[name], table.heading(found[name]))
+    return pl.DataFrame([*(columns[name] for name in wanted if name in columns), text[ROW]])
+
+
+def _own_name(table: Table, column: str) -> str:
+    """The lowest heading that is not a unit, unless it takes the others to tell the column apart."""
+    levels = table.headings[column]
+    name = next((level for level in reversed(levels) if level and not re.fullmatch(UNIT, level)), levels[-1])
+    return name if sum(name in other for other in table.headings.values()) == 1 else table.heading(column)
+
+
+def _without_total(table: Table) -> pl.DataFrame:
+    """Without a spreadsheet's closing row of sums. A total of the sexes or stages is a group of its own."""
+    column = next(iter(table.headings))
+    summed = re.fullmatch(r"(?i)(grand )?totals?:?", table.body[column][-1] or "")
+    if not summed or len(table.body) == 1 or headings.role(table.heading(column)) not in (None, "age"):
+        return table.body
+    warn(f"{table.name}, row {table.body[ROW][-1]}", "the total was left out.")
+    return table.body.head(-1)
 
 
 def _closeness(heading: str, name: str) -> int:
     """3 for the name itself, 2 for another spelling of it, 1 for a synonym."""
     if heading == name:
         return 3
-    bare = re.sub(_UNIT, "", heading[:400])
+    bare = re.sub(_BRACKETED, "", heading[:400])
     if headings.words(name).replace(" ", "") in (
         headings.words(text).replace(" ", "") for text in (heading, bare)
     ):

@@ -25,6 +25,11 @@ def read_delimited(name: str, text: str) -> Grid:
         delimiter, lines[0] = declared[1], ""
     else:
         delimiter = _delimiter(sample)
+    if delimiter == "," and re.search(r"(?i)per[ _]1\d*,000", text):
+        # Typed without quotes, "rate per 100,000" would fall apart into a rate per 100 and a column 000.
+        lines = re.sub(
+            r"(?i)per[ _]1\d*(,000)+", lambda unit: unit[0].replace(",", ""), "\n".join(lines)
+        ).split("\n")
     limits.check(name, max(line.count(delimiter) for line in lines), 50 * limits.COLUMNS, "delimiters a row")
     rows = _aligned(name, lines, sample) if delimiter == " " else _records(name, lines, delimiter)
     return Grid(name, collect(name, rows), delimiter)

@@ -3,7 +3,6 @@
 import codecs
 import gzip
 import io
-import logging
 import re
 import zlib
 from pathlib import Path
@@ -11,6 +10,7 @@ from pathlib import Path
 from oncosweep.errors import InputError, suggest
 
 from . import limits
+from .grid import warn
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -19,7 +19,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "mac_roman"]
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949"]
+_SAMPLE = 1_000_000
 
 
 def read_bytes(path: Path) -> bytes:
@@ -70,11 +71,11 @@ def to_text(path: Path, content: bytes) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{path}: is damaged {encoding} text ({error.reason}). Save it again.") from None
-        text = _from_code_page(path, content.removeprefix(codecs.BOM_UTF8))
+        text = _not_utf8(path, content.removeprefix(codecs.BOM_UTF8))
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS programs end a file with Ctrl-Z
-    if "\0" in text:
+    if text.count("\0") > 1 + len(text) / 1000:  # fixed-width exports leave the odd one
         raise InputError(f"{path}: is not a text file. Save it as UTF-8 text.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\0", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unicode_encoding(content: bytes) -> str:
@@ -89,18 +90,22 @@ def _unicode_encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def _from_code_page(path: Path, content: bytes) -> str:
+def _not_utf8(path: Path, content: bytes) -> str:
     """Code pages agree on digits, so a wrong one can garble a label but not a number."""
+    text = content[:_SAMPLE].decode("utf-8", "replace")
+    if 3 * text.count("\ufffd") <= len(re.findall("[^\0-\x7f]", text)):  # UTF-8, edited in an older program
+        strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+        return content.decode("utf-8", "surrogateescape").translate(strays)
+    if re.search(rb"\d\xd0\d", content):  # the dash of 65-69 on an old Mac
+        return content.decode("mac_roman")
     # Western text has its accents and dashes one at a time. On so few, detectors do worse than this rule.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|\d\xd0\d", content):
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
         return content.decode("cp1252")
     from charset_normalizer import from_bytes
 
-    pages = ["mac_roman"] if re.search(rb"\d\xd0\d", content) else _CODE_PAGES  # the Mac's dash, as in 65-69
-    best = from_bytes(content[:100_000], cp_isolation=pages).best()
-    encoding = best.encoding if best else "cp1252"
+    words = [word for word in re.split(rb'[\s,;"]+', content[:_SAMPLE])[:-1] if not word.isascii()]
+    best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
+    encoding = best.encoding if best and words else "cp1252"
     if b"\0" not in content:
-        logging.getLogger("oncosweep").warning(
-            "%s: is not UTF-8, and was read as %s. If names look wrong, save it as UTF-8.", path, encoding
-        )
+        warn(str(path), f"is not UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8.")
     return content.decode(encoding, "replace")

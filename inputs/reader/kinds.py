@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from oncosweep.errors import InputError
 
-from . import headings
+from . import headings, labels
 from .choices import Dimension
 from .grid import mistake, quoted
 from .layout import Table
@@ -44,6 +44,10 @@ def unlabelled(values: list[Value], measure: str, titled: bool) -> list[Value]:
         if value.measure is None
         and (titled or any(headings.is_label(group) for group in value.groups if group))
     ]
+
+
+def is_staged(value: Value) -> bool:
+    return any(labels.stage(group) not in (None, labels.ALL) for group in value.groups)
 
 
 def with_spare(dimensions: list[Dimension], values: list[Value], used: list[Value]) -> list[Dimension]:

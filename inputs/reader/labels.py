@@ -16,17 +16,17 @@ def plain(text: str) -> str:
 
 
 def _unflagged(text: str) -> str:
-    return plain(re.sub("[¹²³ᵃᵇᶜ]", "", text)).rstrip("*†‡§^#: ").lstrip("'")
+    return plain(re.sub("[¹²³ᵃᵇᶜ]", "", text)).rstrip("*†‡§^#:. ").lstrip("'")
+
+
+_TOTAL = (
+    r"(grand |sub-? ?)?totals?\b.*|.* (sub)?total|all|overall|combined|both( sexes)?|persons|male and female"
+    r"|all (ages?|stages?|races?|sexes|grades?|cases|(cancer )?sites|causes)\b.*"
+)
 
 
 def is_total(text: str) -> bool:
-    total = r"(grand |sub-? ?)?totals?\b.*|.* (sub)?total|all|overall|combined|both( sexes)?|persons|male and female"
-    return bool(
-        re.fullmatch(
-            rf"{total}|all (ages?|stages?|races?|sexes|grades?|cases|(cancer )?sites|causes)\b.*",
-            _unflagged(text),
-        )
-    )
+    return bool(re.fullmatch(_TOTAL, _unflagged(text)))
 
 
 def is_unknown(text: str) -> bool:
@@ -59,7 +59,9 @@ _AGE = r"(\d{1,3})(?:[.,]0+)?"
 
 
 def age_band(text: str) -> Band | None:
-    label = " ".join(re.sub(_AGE_WORDS, " ", _unflagged(text)).split()).rstrip(". ")
+    label = " ".join(re.sub(_AGE_WORDS, " ", _unflagged(text)).split())
+    if re.fullmatch(r"\d(\.\d+)?e\+?0?[0-2]", label):  # a column shown in scientific notation
+        label = f"{float(label):g}"
     if found := re.fullmatch(_AGE, label):
         band = Band(int(found[1]), int(found[1]))
     elif found := re.fullmatch(rf"\[?{_AGE} ?(?:-+|to|through|thru|~| ) ?(<|under )? ?{_AGE}\]?", label):
@@ -138,8 +140,8 @@ def gleason(text: str) -> str:
     if is_total(text) or is_unknown(text):
         return ALL if is_total(text) else UNKNOWN
     label = re.sub(r"gleason|score|\bgs", "", _unflagged(text)).strip()
-    band = age_band(label)
-    return str(Band(max(band.lo, 2) if band.lo == 0 else band.lo, band.hi or 10)) if band else label
+    scores = age_band(label)  # ranges of scores are written as those of ages are
+    return str(Band(scores.lo or 2, scores.hi or 10)) if scores else label
 
 
 def is_gleason(text: str) -> bool:

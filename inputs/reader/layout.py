@@ -12,16 +12,12 @@ from . import labels, seerstat
 from .binary import read_parquet, read_xls, read_xlsx
 from .delimited import read_delimited
 from .files import read_bytes, to_text
-from .grid import ROW, Grid, mistake, quoted, warn
+from .grid import ROW, Grid, mistake, quoted
+from .notes import NOTE, split_notes
 from .numbers import DATUM, Notation
 
-SECTION = "_section"
 _TOP = 200  # rows searched for the header
-_NOTE = (
-    r"(?i)^(?:(?:data )?sources?|(?:foot)?notes?|caveats|messages|citation|abbreviations|methodology)\s*:"
-    r"|^(?:[*†‡§^~#+@]+|\[\w\]|[a-z]\)) \w+ \w+|^(?:created|generated|exported|downloaded|printed) (?:by|on|at|from)\b"
-)
-_PROSE = r"\p{L}{2,}\S*\s+\S+\s+\S*\p{L}{2,}"
+UNIT = r"(?i)[(\[].*[)\]]|[-=:%$€£]+|years?|months|per .*|usd|eur|gbp|qalys?"
 _is_datum = re.compile(DATUM).match
 _Row = Sequence[str]
 _Recognise = Callable[[str], object]
@@ -60,11 +56,7 @@ def _load(source: Source) -> Grid:
 
 
 def open_table(source: Source, recognise: _Recognise, sections: bool) -> Table:
-    """The table whose headings `recognise` knows.
-
-    With `sections`, lone text inside the body is a title for the rows below it. Without, it is a row
-    whose other cells are missing, unless it reads as a note.
-    """
+    """The table whose headings `recognise` knows. With `sections`, titles may divide its body."""
     grid = _load(source)
     if grid.cells.is_empty():
         raise mistake(grid.name, None, "is empty.")
@@ -78,7 +70,7 @@ def open_table(source: Source, recognise: _Recognise, sections: bool) -> Table:
         header, cells = _spread(top[first:end]), _without_repeats(cells.slice(end), top[first:end])
     columns = cells.drop(ROW).columns
     headings = dict(zip(columns, zip(*header, strict=True), strict=True))
-    body, notes = _split_notes(grid.name, cells, sections, titles[-len(header)])
+    body, notes = split_notes(grid.name, cells, sections, titles[-len(header)])
     if body.is_empty():
         raise mistake(grid.name, None, "has headings but no rows of data.")
     _check_overflow(grid.name, body, headings)
@@ -136,13 +128,15 @@ def _heads(upper: _Row, lower: _Row, recognise: _Recognise) -> bool:
     """Whether the row above belongs to the header. A title that was split at its commas does not."""
     if upper[0].casefold() == "birth":  # SSA breaks "Birth Year" over two rows
         return True
-    if not any(upper[1:]) or upper[0].endswith(":") or re.search(_NOTE, upper[0]):
+    if not any(upper[1:]) or upper[0].endswith(":") or re.search(NOTE, upper[0]):
         return False
     names = _filled(lower)
     pairs = [(above, below) for above, below in zip(upper, lower, strict=True) if above][:50]
     return (
         upper[0] in ("", lower[0])
-        or (not lower[0] and bool(recognise(upper[0])))
+        or any(
+            recognise(above) for above, below in pairs if not below and (above == upper[0] or len(above) < 20)
+        )
         or (len(set(names)) < len(names) and len(upper[0].split()) < 3)
         or any(recognise(f"{a} {b}") and not recognise(a) and not recognise(b) for a, b in pairs if b)
     )
@@ -151,7 +145,7 @@ def _heads(upper: _Row, lower: _Row, recognise: _Recognise) -> bool:
 def _continues(row: _Row, anchor: _Row, following: _Row) -> bool:
     """Whether the row below belongs to the header: units, or groups under a heading that spans them."""
     cells = _filled(row)
-    if all(re.fullmatch(r"[(\[].*[)\]]|[-=:]{3,}|%|\$|years|per .*", cell, re.IGNORECASE) for cell in cells):
+    if all(re.fullmatch(UNIT, cell) for cell in cells):
         return True
     if row[0] or not (following[0] or not any(map(_is_datum, cells))):
         return False
@@ -191,47 +185,6 @@ def _without_repeats(cells: pl.DataFrame, header: list[list[str]]) -> pl.DataFra
         if len(same) > 1:
             cells = cells.filter(~pl.all_horizontal(same))
     return cells
-
-
-def _split_notes(name: str, cells: pl.DataFrame, sections: bool, title: str) -> tuple[pl.DataFrame, str]:
-    text = pl.exclude(ROW)
-    lead = pl.coalesce(text)
-    facts = cells.select(
-        ROW,
-        # A footnote's mark may stand in a cell of its own.
-        first=pl.when(lead.str.contains(r"^\W$"))
-        .then(pl.concat_str(text, separator=" ", ignore_nulls=True))
-        .otherwise(lead),
-        lone=pl.sum_horizontal(text.is_not_null()) == 1,
-        data=pl.any_horizontal(text.str.contains(DATUM)).fill_null(False),
-    )
-    first, lone, data = pl.col("first"), pl.col("lone"), pl.col("data")
-    marked, prose = first.str.contains(_NOTE), first.str.contains(_PROSE)
-    # A note that was split at its commas can hold a number, such as a year.
-    numbered = (
-        facts.filter(data)["first"].head(50).str.contains(r"^[<\d]").sum() > facts["data"].head(50).sum() / 2
-    )
-    split = prose & ~first.str.contains(r"(?i)^(?:[<>\d]|ages?\b|all\b|under\b|less\b)") & numbered
-    wonder = ((first == "---") & first.shift(-1).str.starts_with("Dataset:")).fill_null(False).cum_max()
-    is_row = data & ~marked & ~split & ~wonder
-    below = ~is_row.cum_max(reverse=True)
-    apart = (below & ((pl.col(ROW).diff() > 1) | marked | wonder)).cum_max().fill_null(False)
-    note = (marked & (below | ~data)) | (below & (apart | prose)) | (lone & ~data & prose)
-    if sections:
-        aged = facts.filter(lone & ~data & ~note)["first"].unique().to_list()
-        note = note | (lone & ~data & ~first.is_in([cell for cell in aged if labels.age_band(cell)]))
-    facts = facts.with_columns(note=note, unsure=note & ~marked & ~apart, title=note & ~below & ~marked)
-    if not sections:
-        for row, cell in facts.filter("unsure").select(ROW, "first").head(3).rows():
-            warn(f"{name}, row {row}", f"{quoted(cell)} was taken for a note.")
-    elif facts["title"].any():
-        cells = cells.with_columns(
-            facts.select(
-                pl.when("title").then(first).forward_fill().fill_null(title or "first").alias(SECTION)
-            )
-        )
-    notes = cells.filter(facts["note"]).head(1_000).drop(ROW, SECTION, strict=False).rows()
-    return cells.filter(~facts["note"]), "\n".join(", ".join(filter(None, row)) for row in notes)
 
 
 def _check_overflow(name: str, body: pl.DataFrame, headings: dict[str, tuple[str, ...]]) -> None:

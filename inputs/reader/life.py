@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from . import ages, headings, kinds, labels, tidy
+from . import ages, headings, kinds, tidy
 from .choices import Where
 from .grid import ROW, mistake, quoted, warn
 from .layout import Table
@@ -62,9 +62,7 @@ def _life_columns(table: Table, values: list[Value]) -> list[Value]:
         return kinds.unlabelled(values, "mx", titled=False)
     titled = bool(re.search(r"probabilit|\bq\(?x", title))
     bare = kinds.unlabelled(values, "qx", titled)
-    staged = any(
-        labels.stage(g) not in (None, labels.ALL) and not g.isdigit() for v in bare for g in v.groups
-    )
+    staged = any(kinds.is_staged(value) and not value.groups[-1].isdigit() for value in bare)
     if not bare or staged or (not titled and re.search("rate|inciden|surviv|deaths|populat|expectan", title)):
         raise kinds.refusal(table, values, "is not a life table", _NEEDS)
     if not titled:
@@ -94,8 +92,8 @@ def _probabilities(long: Long) -> pl.Series:
     for index in (values > (1 if measure == "qx" else 10)).arg_true()[:1]:
         raise long.fail(
             index,
-            f"{quoted(long.frame[measure][index])} under {quoted(heading)} is above 1, so it is not a probability. "
-            'If the column is in percent or per 1,000, say so in its heading or with --where "unit=percent".',
+            f"{quoted(long.frame[measure][index])} under {quoted(heading)} is above 1. If the column is in "
+            'percent or per 1,000, say so in its heading, or as in --where "unit=percent".',
         )
     return (values if measure == "qx" else 1 - (-values).exp()).alias("qx")
 
@@ -107,29 +105,20 @@ def _from_survivors(part: pl.DataFrame) -> pl.DataFrame:
 
 
 def _until_last_known(long: Long, part: pl.DataFrame) -> pl.DataFrame:
-    """Living cohorts have no figures for their oldest ages, and some tables run on after everyone has died."""
+    """Living cohorts lack their oldest ages, and some tables run on after everyone has died."""
     qx = part["qx"]
     uncertain = (qx < 1).arg_true()
     end = uncertain[-1] + 1 if len(uncertain) else 1
-    part = part.head(end + (end < len(qx) and qx[end] is not None))
-    for row, age, value in (
-        part.head(end)
-        .filter(~pl.col("qx").is_between(0, 1, "left").fill_null(False))
-        .select(ROW, "age_lo", "qx")
-        .head(1)
-        .rows()
-    ):
-        problem = (
-            "is missing"
-            if value is None
-            else "is 1 before the last age"
-            if value == 1
-            else "is negative, as survivors rise"
-        )
-        raise mistake(
-            long.table.name, row, f"qx at age {age} {problem}. A life table needs a probability at every age."
-        )
-    return part
+    problems = {
+        "is missing": qx.is_null(),
+        "is 1 before the last age": qx == 1,
+        "is negative, as survivors rise": qx < 0,
+    }
+    for problem, rows in problems.items():
+        for index in rows.head(end).arg_true()[:1]:
+            cause = f"qx at age {part['age_lo'][index]} {problem}. Every age needs a probability."
+            raise mistake(long.table.name, part[ROW][index], cause)
+    return part.head(end + (end < len(qx) and qx[end] is not None))
 
 
 def _single_years(long: Long, frame: pl.DataFrame) -> pl.DataFrame:
@@ -142,8 +131,8 @@ def _single_years(long: Long, frame: pl.DataFrame) -> pl.DataFrame:
         raise mistake(
             long.table.name,
             grouped[ROW][0],
-            f"ages {grouped['age_lo'][0]}-{grouped['age_hi'][0]} are a group, so qx could be the chance of dying "
-            "in one year or in all of them. Give single years, or head the column nqx if it covers the group.",
+            f"ages {grouped['age_lo'][0]}-{grouped['age_hi'][0]} are a group, so qx could cover one year or "
+            "all of them. Give single years, or head the column nqx if it covers the group.",
         )
     long.warn("is abridged. Mortality was taken to be level within each age group.")
     yearly = pl.when((width > 1) & (not annual)).then(1 - (1 - pl.col("qx")) ** (1 / width)).otherwise("qx")

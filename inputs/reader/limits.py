@@ -5,7 +5,7 @@ from pathlib import Path
 from oncosweep.errors import InputError
 
 FILE_BYTES = 256_000_000
-UNPACKED_BYTES = 500_000_000
+UNPACKED_BYTES = 256_000_000
 ROWS = 5_000_000
 COLUMNS = 2_000
 CELLS = 50_000_000

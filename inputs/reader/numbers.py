@@ -25,6 +25,7 @@ _MISSING = (
 )
 _REMARK = rf"(?i)(?:{_FLAGS}|\s|\(unreliable\)|\s[(\[][\d.,%]+\s*(?:{_DASH}|to|[,;] )\s*[\d.,%]+[)\]])+$"
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 and 1.234 each have two readings
+_FULL_WIDTH = {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,-"}
 _THREE_DECIMALS = r"^(-?[1-9]\d{0,2}\.\d{3})$"
 
 
@@ -58,7 +59,8 @@ def _bare(text: pl.Series) -> pl.Series:
     """Only sign, digits, points and commas; null where the cell is marked as missing."""
     cell = pl.first()
     digits = (
-        cell.str.replace(_REMARK, "")
+        cell.str.replace_many(_FULL_WIDTH)
+        .str.replace(_REMARK, "")
         .str.replace(r"\s*%$", "")
         .str.replace(rf"\s*{_MONEY}\s*", "")
         .str.replace(r"^\((.*)\)$", "-${1}")  # accountants' negative
@@ -114,8 +116,8 @@ class Notation:
             raise mistake(
                 self.name,
                 rows[index],
-                f"{quoted(text[index])} under {quoted(heading)} lacks the percent sign that other cells have, "
-                "so it could be a percentage or a proportion. Write them all one way.",
+                f"{quoted(text[index])} under {quoted(heading)} lacks the percent sign that other "
+                "cells have, so it could be a percentage or a proportion. Write them all one way.",
             )
         return shift(values, -2).alias(text.name)
 
@@ -135,10 +137,12 @@ class Notation:
         if witnesses or not len(unsure := bare.str.contains(_EITHER).arg_true()):
             return next(iter(witnesses), ".")
         seen = "," if "," in bare[unsure[0]] else "."
+        # People come in whole numbers, so counts of 987 and 1.234 settle it whatever the other columns say.
+        grouped = counts and self.delimiter != "," and not bare.str.contains(r"^\d{4}").any()
+        if grouped and (len(self._marks) != 1 or bare.str.contains(r"^[1-9]\d\d$").any()):
+            return "." if seen == "," else ","
         if len(self._marks) == 1:
             return next(iter(self._marks))
-        if counts and self.delimiter != "," and not bare.str.contains(r"^\d{4}").any():
-            return "." if seen == "," else ","  # people come in whole numbers
         if self.delimiter == "," or (seen == ",") == (self.delimiter == ";"):
             return "," if self.delimiter == ";" else "."
         raise mistake(

@@ -15,6 +15,7 @@ from .tidy import Long
 
 _NEEDS = "ages with a rate, or with a count and a population"
 _SUBJECTS = {"incidence": r"inciden|diagnoses", "mortality": r"mortality|death"}
+_SAY_UNIT = 'Say which in the heading, as in "rate per 100,000", or with --where "unit=per 100000".'
 _AGE = ["age_lo", "age_hi"]
 _AMOUNTS = ("rate", "cases")
 
@@ -28,7 +29,7 @@ def read_rates(table: Table, where: Where, kind: str) -> pl.DataFrame:
     if "rate" not in long and not ("cases" in long and "person_years" in long):
         raise kinds.refusal(table, [], "holds no rates for this group", _NEEDS)
     _mention_unknown_ages(long)
-    long = stages.with_labels(ages.with_bands(long), "stage")
+    long = ages.with_bands(stages.with_labels(long, "stage"))
     by = ["stage"] if "stage" in long else []
     frame = long.frame.select(ROW, *_AGE, *by, *(f"{key} as written" for key in by), *_amounts(long))
     if by:
@@ -41,65 +42,65 @@ def read_rates(table: Table, where: Where, kind: str) -> pl.DataFrame:
     return frame.select(*_AGE, "rate", *(key for key in ("stage", "cases", "person_years") if key in long))
 
 
-def _rate_columns(table: Table, values: list[Value]) -> list[Value]:
+def _gives_rates(values: list[Value]) -> bool:
     measures = {value.measure for value in values}
-    title = kinds.subject(table)
-    if (
-        measures & {"qx", "lx", "survival"}
-        and "rate" not in measures
-        and not {"cases", "person_years"} <= measures
-    ):
-        raise kinds.refusal(table, values, "holds no rates", _NEEDS)
+    return "rate" in measures or {"cases", "person_years"} <= measures
+
+
+def _rate_columns(table: Table, values: list[Value]) -> list[Value]:
     used = [value for value in values if value.measure in (*_AMOUNTS, "person_years")]
-    titled = bool(re.search(r"\brates?\b|\bper \d", title)) and "surviv" not in title
-    bare = kinds.unlabelled(values, "rate", titled and not measures & set(_AMOUNTS))
-    staged = [
-        value
-        for value in bare
-        if any(labels.stage(group) not in (None, labels.ALL) for group in value.groups)
-    ]
-    if bare and (len(staged) > 1 or not measures & set(_AMOUNTS)):
-        cells = pl.concat([table.body[value.column] for value in bare])
-        whole = not cells.str.contains(r"^0[.,]\d*[1-9]|[.,]([1-9]|\d[1-9]|0*[1-9]\d{3,}|[1-9]0)\D*$").any()
-        if whole and "person_years" in measures and (not titled or re.search("cases|count|number", title)):
-            bare = [replace(value, measure="cases") for value in bare]
-        elif not titled and (whole or re.search("surviv|probabilit|percent", title)):
-            raise mistake(
-                table.name,
-                None,
-                f"does not say whether the numbers under {quoted(bare[0].heading)} are rates or counts. Add a "
-                "population column, or a title above the header such as 'Rates per 100,000'.",
-            )
-        used += bare
-    found = {value.measure for value in used}
-    if "rate" not in found and not {"cases", "person_years"} <= found:
-        lacks = "holds counts but no population, and so no rates" if "cases" in found else "holds no rates"
+    if not any(value.measure in ("qx", "lx", "survival") for value in values):
+        used += _unlabelled(table, values)
+    if not _gives_rates(used):
+        counted = any(value.measure == "cases" for value in used)
+        lacks = "holds counts but no population, and so no rates" if counted else "holds no rates"
         raise kinds.refusal(table, values, lacks, _NEEDS)
     return used
 
 
+def _unlabelled(table: Table, values: list[Value]) -> list[Value]:
+    """Columns headed only by a stage, sex or year, as rates or as counts."""
+    measures, title = {value.measure for value in values}, kinds.subject(table)
+    titled = bool(re.search(r"\brates?\b|\bper \d", title)) and "surviv" not in title
+    labelled = bool(measures & set(_AMOUNTS))
+    bare = kinds.unlabelled(values, "rate", titled and not labelled)
+    if not bare or (labelled and sum(map(kinds.is_staged, bare)) < 2):
+        return []
+    columns = (
+        table.numbers.read(table.body[v.column], table.body[ROW], v.heading, counts=True) for v in bare
+    )
+    whole = all((column == column.round()).all() for column in columns)
+    if whole and "person_years" in measures and (not titled or re.search("cases|count|number", title)):
+        return [replace(value, measure="cases") for value in bare]
+    if not titled and (whole or "person_years" in measures or re.search("surviv|probabilit|percent", title)):
+        raise mistake(
+            table.name,
+            None,
+            f"does not say whether the numbers under {quoted(bare[0].heading)} are rates or counts. "
+            "Head them like 'cases I' beside a population, or add a title such as 'Rates per 100,000'.",
+        )
+    return bare
+
+
 def _of_kind(table: Table, values: list[Value], kind: str) -> list[Value]:
-    """Without the other kind's columns. `cases` heads our own mortality tables, so it proves nothing alone."""
+    """Without the other kind's columns. `cases` also heads our own mortality tables, so it proves little."""
     (other,) = _SUBJECTS.keys() - {kind}
 
-    def is_other(text: str) -> bool:
-        return bool(re.search(_SUBJECTS[other], text, re.I) and not re.search(_SUBJECTS[kind], text, re.I))
+    def subject(text: str) -> str | None:
+        named = [name for name, words in _SUBJECTS.items() if re.search(words, text.casefold())]
+        return named[0] if len(named) == 1 else None
 
-    foreign = [value for value in values if value.measure in _AMOUNTS and is_other(value.heading)]
-    ours = [value for value in values if value.measure in _AMOUNTS and value not in foreign]
-    named = [
-        value
-        for value in ours
-        if re.search(f"{_SUBJECTS[kind]}{'|cases' * (kind == 'incidence')}", value.heading, re.I)
-    ]
-    if not named and (foreign or is_other(kinds.subject(table))):
+    subjects = {value: subject(value.heading) for value in values if value.measure in _AMOUNTS}
+    if "mortality" in subjects.values():  # beside deaths, cases are diagnoses
+        subjects |= {
+            v: "incidence" for v, said in subjects.items() if not said and "case" in v.heading.lower()
+        }
+    foreign = [value for value, said in subjects.items() if said == other]
+    if kind not in subjects.values() and (foreign or subject(kinds.subject(table)) == other):
         sign = f"the column {quoted(foreign[0].heading)}" if foreign else "its description"
         raise mistake(table.name, None, f"holds {other}, not {kind}, to judge by {sign}.")
-    if named and (foreign or kind == "mortality"):
-        # Beside deaths, cases are diagnoses; and beside both, a plain rate could be either.
-        rivals = [value for value in ours if value not in named and re.search("cases", value.heading, re.I)]
-        foreign += [value for value in ours if value not in named and (foreign or rivals)]
-    return [value for value in values if value not in foreign]
+    # In a file of both kinds, a plain rate could be either.
+    return [value for value in values if not foreign or subjects.get(value, kind) == kind]
 
 
 def _mention_unknown_ages(long: Long) -> None:
@@ -110,54 +111,45 @@ def _mention_unknown_ages(long: Long) -> None:
 
 
 def _amounts(long: Long) -> list[pl.Series]:
-    """The rate comes from the counts where there are any: printed rates are rounded, or withheld as unreliable."""
+    """Rates come from the counts where there are any: printed ones are rounded, or withheld as unreliable."""
     counts = {name: long.numbers(name, counts=True) for name in ("cases", "person_years") if name in long}
-    if "person_years" in counts:
-        scale = re.search(r"(thousand|000'?s|\b1,?000\b)|million", long.names["person_years"], re.I)
-        counts["person_years"] = shift(counts["person_years"], 0 if not scale else 3 if scale[1] else 6)
+    if scale := re.search(r"(?i)(thousand|000'?s|\b1,?000\b)|million", long.names.get("person_years", "")):
+        counts["person_years"] = shift(counts["person_years"], 3 if scale[1] else 6)
     if len(counts) < 2:
         return [_printed_rates(long, None), *counts.values()]
     cases, people = counts.values()
-    for index in ((cases > people) & (people > 100) | (cases > 10 * people) & (people > 0)).arg_true()[:1]:
-        cause = f"the count {cases[index]:,.0f} exceeds the population {people[index]:,.0f}. Check their columns and units."
-        raise long.fail(index, cause)
+    # Only among a handful of the very old can deaths outnumber person-years.
+    for index in ((cases > people) & (people > 0) & (cases > 100)).arg_true()[:1]:
+        cause = f"the count {cases[index]:,.0f} exceeds the population {people[index]:,.0f}."
+        raise long.fail(index, f"{cause} Check their columns and units.")
     rates = (1e5 * cases / people.replace(0, None)).alias("rate")
     return [rates.fill_null(_printed_rates(long, rates)) if "rate" in long else rates, cases, people]
 
 
 def _printed_rates(long: Long, computed: pl.Series | None) -> pl.Series:
-    printed = long.numbers("rate")
-    power = _stated_power(long)
-    if (
-        power is None
-        and computed is not None
-        and len(ratios := (computed / printed).filter((printed > 0) & (computed > 0)))
-    ):
-        power = 5 - round(ratios.log10().sort()[len(ratios) // 2])
-    if power is None:
-        power = _customary_power(long, printed)
+    printed, power = long.numbers("rate"), _stated_power(long)
+    if power is None and computed is not None:
+        ratios = (computed / printed).filter((printed > 0) & (computed > 0)).log10().sort()
+        power = 5 - round(ratios[len(ratios) // 2]) if len(ratios) else None
+    power = _customary_power(long, printed) if power is None else power
     rates = shift(printed, 5 - power)
     for index in (rates > 1e6).arg_true()[:1]:
-        raise long.fail(
-            index, f"the rate {quoted(long.frame['rate'][index])} is far more than everyone. Check its unit."
-        )
+        cause = f"the rate {quoted(long.frame['rate'][index])} is far more than everyone. Check its unit."
+        raise long.fail(index, cause)
     if computed is not None:
-        decimals = (
-            printed.cast(pl.String)
-            .str.strip_suffix(".0")
-            .str.extract(r"\.(\d+)")
-            .str.len_chars()
-            .fill_null(0)
-        )
-        rounding = 10.0 ** (5 - power - decimals.cast(pl.Float64))
-        for index in ((rates - computed).abs() > rounding + 0.02 * computed).arg_true()[:1]:
-            clash = f"the rate is {rates[index]:.6g} per 100,000, but the count and population give {computed[index]:.6g}."
-            if "adjusted" not in headings.variant("rate", long.names["rate"]):
-                raise long.fail(index, f"{clash} The population must be person-years over the same period.")
-            long.warn(
-                f"in row {long.frame[ROW][index]} {clash} The rates given here are from the counts, unadjusted."
-            )
+        decimals = printed.cast(pl.String).str.extract(r"\.(\d*[1-9])").str.len_chars().fill_null(0)
+        _compare(long, rates, computed, rounding=10.0 ** (5 - power - decimals.cast(pl.Float64)))
     return rates
+
+
+def _compare(long: Long, rates: pl.Series, computed: pl.Series, rounding: pl.Series) -> None:
+    """Five years of cases over one year's population is the usual cause of a difference."""
+    for index in ((rates - computed).abs() > rounding + 0.02 * computed).arg_true()[:1]:
+        clash = f"the rate is {rates[index]:.6g} per 100,000, but the counts give {computed[index]:.6g}."
+        adjusted = "adjusted" in headings.variant("rate", long.names["rate"])
+        if not adjusted or computed.sum() > 3 * rates.sum():
+            raise long.fail(index, f"{clash} The population must be person-years over the same period.")
+        long.warn(f"in row {long.frame[ROW][index]} {clash} The counts were used, without adjustment.")
 
 
 def _stated_power(long: Long) -> int | None:
@@ -176,17 +168,11 @@ def _stated_power(long: Long) -> int | None:
     return None
 
 
-_SAY_UNIT = 'Say which in the heading, as in "rate per 100,000", or with --where "unit=per 100000".'
-
-
 def _customary_power(long: Long, printed: pl.Series) -> int:
     if not (printed >= 1).any() and (printed > 0).any():
-        index = printed.arg_max()
-        raise long.fail(
-            index,
-            f"the unit of {quoted(long.names['rate'])} is unclear. No value is above "
-            f"{quoted(long.frame['rate'][index or 0])}, so it could be per person or per 100,000. {_SAY_UNIT}",
-        )
+        index = printed.arg_max() or 0
+        cause = f"the unit of {quoted(long.names['rate'])} is unclear. No value is above {printed[index]:g}"
+        raise long.fail(index, f"{cause}, so it could be per person or per 100,000. {_SAY_UNIT}")
     if long.names.get("age_lo") != "age_lo":  # in our own layout, that is the unit
         long.warn(f"states no unit for {quoted(long.names['rate'])}, which was read as per 100,000.")
     return 5
@@ -210,12 +196,9 @@ def _pool_unknown(frame: pl.DataFrame) -> pl.DataFrame:
 def _without_stage_subtotals(long: Long, frame: pl.DataFrame) -> pl.DataFrame:
     """Where II stands beside IIA and IIB, and is their sum, it stays and they go."""
     present = set(frame["stage"])
-    if {"localized", "regional"} <= present:
-        frame = (
-            frame.filter(pl.col("stage") != "local_regional")
-            if _adds_up(frame, "local_regional", ["localized", "regional"])
-            else frame
-        )
+    both = ["localized", "regional"]
+    if present.issuperset(both) and _adds_up(frame, "local_regional", both):
+        frame = frame.filter(pl.col("stage") != "local_regional")
     for whole in labels.stage_order(sorted(present)):
         if parts := sorted(label for label in present if labels.parent_stage(label) == whole):
             if not _adds_up(frame, whole, parts):

@@ -8,7 +8,8 @@ import polars as pl
 
 from . import headings, labels
 from .choices import Dimension
-from .layout import SECTION, Table
+from .layout import UNIT, Table
+from .notes import SECTION
 from .numbers import DATUM
 
 
@@ -92,4 +93,4 @@ def _group(level: str, measure: str | None) -> str:
     if measure and headings.measure(level) == measure:
         return headings.group(measure, level)
     spans = headings.role(level) in ("age", "stage", "time", "sex", "year")  # as "Stage" does over I to IV
-    return "" if spans or re.fullmatch(r"(?i)[(\[].*[)\]]|%|per .*", level) else level
+    return "" if spans or re.fullmatch(UNIT, level) else level

@@ -26,7 +26,7 @@ def canonical(name: str, frame: pl.DataFrame, column: str) -> pl.Series:
 
 
 def with_labels(long: Long, column: str) -> Long:
-    """Canonical labels, with the file's own in `<column> as written`. A total beside its parts is left out."""
+    """Canonical labels, and the file's own in `<column> as written`. A total beside its parts goes."""
     if column not in long:
         return long
     written = long.frame[column]
@@ -38,6 +38,10 @@ def with_labels(long: Long, column: str) -> Long:
             raise long.fail(index, cause)
     named = canonical(long.table.name, long.frame, column)
     frame = long.frame.with_columns(named, written.alias(f"{column} as written"))
+    if column == "stage" and (odd := [x for x in named.unique(maintain_order=True) if not labels.stage(x)]):
+        long.warn(
+            f"has stages that oncosweep does not know, kept as they are: {', '.join(map(quoted, odd[:9]))}."
+        )
     names = dict(long.names)
     if (named == labels.ALL).all():
         del names[column]

@@ -28,8 +28,8 @@ def read_survival(table: Table, where: Where) -> pl.DataFrame:
     aged = "age_lo" in long or (
         "age" in long and not all(labels.is_total(x or "") for x in long.frame["age"].unique())
     )
-    long = stages.with_labels(stages.with_labels(ages.with_bands(long) if aged else long, "stage"), "gleason")
-    long = _one_unknown(long)
+    long = _one_unknown(stages.with_labels(stages.with_labels(long, "stage"), "gleason"))
+    long = ages.with_bands(long) if aged else long
     groups = [key for key in ("stage", "gleason") if key in long]
     curve = [*(["age_lo", "age_hi"] if aged else []), *groups]
     frame = long.frame.select(ROW, *curve, _years(long), long.numbers("survival"))
@@ -101,8 +101,8 @@ def _years(long: Long) -> pl.Series:
         if (elapsed := labels.years_elapsed(times[index], months)) is None:
             unclear = labels.years_elapsed(times[index], 1) is not None
             problem = "could be in years or months" if unclear else "is not a time since diagnosis"
-            cause = f"{quoted(times[index])} under {quoted(long.names['time'])} {problem}. Write it like 5 years or 60 months, or head the column so."
-            raise long.fail(index, cause)
+            cause = f"{quoted(times[index])} under {quoted(long.names['time'])} {problem}."
+            raise long.fail(index, f"{cause} Write it like 5 years or 60 months, or head the column so.")
         years[times[index]] = float(elapsed)
     return times.replace_strict(years, return_dtype=pl.Float64).alias("years")
 
@@ -115,7 +115,8 @@ def _as_proportions(long: Long, frame: pl.DataFrame, curve: list[str]) -> pl.Dat
             raise mistake(long.table.name, row, f"{number:g} under {quoted(heading)} {cause}")
 
     power = long.stated_power("survival")
-    power = headings.power(long.table.title) if power is None else power
+    if power is None and not headings.powers_per(long.table.title):  # which would be about some rate
+        power = headings.power(long.table.title)
     unclear = f"could be a percentage or a proportion. {_SAY_UNIT}"
     large = (frame["survival"] > 2).any()
     if power == 2 and long.power is None and not large:
@@ -130,13 +131,13 @@ def _as_proportions(long: Long, frame: pl.DataFrame, curve: list[str]) -> pl.Dat
 
 
 def _require_falling(long: Long, frame: pl.DataFrame, curve: list[str]) -> None:
-    earlier = pl.col("survival", "years").shift().over(curve or pl.lit(0)).name.prefix("earlier_")
+    earlier = pl.col("survival", "years").shift().over(curve or pl.lit(0)).name.prefix("last_")
     steps = frame.drop_nulls("survival").with_columns(earlier)
-    for step in steps.filter(pl.col("survival") > pl.col("earlier_survival")).head(1).iter_rows(named=True):
+    for step in steps.filter(pl.col("survival") > pl.col("last_survival")).head(1).iter_rows(named=True):
         which = "".join(f" for {key} {step[key]}" for key in curve if not key.startswith("age"))
         raise mistake(
             long.table.name,
             step[ROW],
-            f"survival{which} rises from {step['earlier_survival']:g} at {step['earlier_years']:g} years to "
-            f"{step['survival']:g} at {step['years']:g}. It must be cumulative from diagnosis, and never rise.",
+            f"survival{which} rises from {step['last_survival']:g} at year {step['last_years']:g} "
+            f"to {step['survival']:g} at year {step['years']:g}. Cumulative survival cannot rise.",
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import polars as pl
 
@@ -10,7 +11,8 @@ from oncosweep.errors import InputError
 from . import choices, headings, labels
 from .choices import Dimension, Where
 from .grid import ROW, mistake, quoted, warn
-from .layout import SECTION, Table
+from .layout import Table
+from .notes import SECTION
 from .roles import Value
 from .wide import stack
 
@@ -91,7 +93,7 @@ def lengthen(
     """
     unit, where = _take_option(table, where, "unit")
     if unit and headings.power(unit) is None:
-        cause = f"the unit {quoted(unit)} is not known. Use percent, proportion, per person, per 1000 or the like."
+        cause = f"the unit {quoted(unit)} is not known. Use percent, proportion, per person or per 1000."
         raise mistake(table.name, None, cause)
     values, where = _preferred(table, values, where)
     frame, across = stack(table, _fill_labels(table.body, dimensions), dimensions, values, keys)
@@ -103,6 +105,10 @@ def lengthen(
     # Of two columns in one role, such as five- and ten-year age groups, the finer one is the key.
     by_detail = sorted(dimensions, key=lambda dimension: -frame[dimension.column].n_unique())
     key_columns = {d.role: d for d in reversed(by_detail) if d.role in keys and d.role}
+    for key, twin in product(key_columns.values(), dimensions):
+        if twin.name == key.name and not frame[twin.column].equals(frame[key.column]):
+            cause = f"has two columns {quoted(key.name)} that differ. Keep one table in each file or sheet."
+            raise mistake(table.name, None, cause)
     if "age" in key_columns:
         ages = frame[key_columns["age"].column]
         totals = [age for age in ages.drop_nulls().unique() if labels.is_total(age)]

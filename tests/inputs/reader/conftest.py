@@ -1,3 +1,5 @@
+import logging
+
 import pytest
 
 from oncosweep import InputError
@@ -32,3 +34,11 @@ def refusal(read):
         return str(caught.value)
 
     return message
+
+
+@pytest.fixture(autouse=True)
+def warnings_reach_caplog(monkeypatch):
+    """The command line gives the logger a handler of its own, which outlives its tests."""
+    log = logging.getLogger("oncosweep")
+    monkeypatch.setattr(log, "propagate", True)
+    monkeypatch.setattr(log, "handlers", [])

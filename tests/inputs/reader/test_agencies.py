@@ -16,7 +16,7 @@ from .writers import workbook
 def dictionary(*names, session="RatesAsCasesPer=100000", export="", more="", section="Variables"):
     variables = "".join(f"Var{n}Name={name}\r\n" for n, name in enumerate(names, 1))
     return (
-        "[System]\r\nOutput filename=C:\\Exports\\table.txt\r\nDatabase name=Incidence - SEER Research Data\r\n"
+        "[System]\r\nOutput filename=C:\\Exports\\table.txt\r\nDatabase name=Incidence - SEER Data\r\n"
         f"[Session Options]\r\n{session}\r\n[Export Options]\r\n{export}\r\n[{section}]\r\n{variables}{more}"
     )
 
@@ -43,7 +43,8 @@ def test_seerstat_takes_its_names_from_the_dictionary(source, read, refusal):
 
 
 def test_seerstat_codes_become_labels(source, read):
-    codes = f"[Format=Sex]\n0=Male and female\n1=Male\n[Format={RATES[1]}]\n0=00 years\n1=01-04 years\n2=05+ years"
+    codes = "[Format=Sex]\n0=Male and female\n1=Male\n"
+    codes += f"[Format={RATES[1]}]\n0=00 years\n1=01-04 years\n2=05+ years"
     export = "Variable format=numeric\nVariable names included=true"
     source(dictionary(*RATES, session="RatesAsCasesPer=1000", export=export, more=codes), "table.DIC")
     rows = "Sex\tAge\tRate\tCount\tPop\n0\t0\t0.01\t2\t200000\n1\t0\t0.02\t2\t100000\n1\t1\t \t \t200000\n"
@@ -90,7 +91,8 @@ def test_seerstat_life_pages_give_cumulative_survival(source, read):
         f"Cause-Specific {what} ({span})" for what in ("Survival", "SE") for span in ("Interval", "Cum")
     ]
     more = (
-        "[Summary Page Variables]\nVar1Name=Page type\nVar2Name=Stage\nVar3Name=N\n[Format=Stage]\n0=Regional\n"
+        "[Summary Page Variables]\nVar1Name=Page type\nVar2Name=Stage\nVar3Name=N\n"
+        "[Format=Stage]\n0=Regional\n"
         "[Format=Page type]\n0=Life Page\n1=Survival Summary Page\n[Format=Interval]\n1=<6 mo\n2=6-<12 mo\n"
     )
     options = {"session": "RatesDisplayedAs=Proportions", "export": "Variable format=numeric"}
@@ -186,7 +188,8 @@ def test_explorer_survival(read):
 "1 year","60.2","59.0","0.9","0.5"
 """
     assert read("survival", by_time) == [("localized", 1, 0.602), ("unknown", 1, 0.009)]
-    five = '"SEER 5-Year Relative Survival Rates, 2015-2021"\n\nStage at Diagnosis,Relative Survival (%),Std. Error (%)\n'
+    five = '"SEER 5-Year Relative Survival Rates, 2015-2021"\n\n'
+    five += "Stage at Diagnosis,Relative Survival (%),Std. Error (%)\n"
     assert read("survival", five + "All Stages,13.3,0.1\nDistant,3.2,0.1\n") == [("distant", 5, 0.032)]
 
 
@@ -317,7 +320,8 @@ def test_ssa_sexes_side_by_side(read, refusal, sexes):
         f"Period Life Table, 2020\nExact age\t{sexes}\n"
         + "\tDeath probability a\tNumber of lives b\tLife expectancy" * 2
     )
-    text += "\n0\t0.005837\t100,000\t74.12\t0.004907\t100,000\t79.78\n1\t0.00041\t99,416\t73.55\t0.000316\t99,509\t79.17\n"
+    text += "\n0\t0.005837\t100,000\t74.12\t0.004907\t100,000\t79.78\n"
+    text += "1\t0.00041\t99,416\t73.55\t0.000316\t99,509\t79.17\n"
     text += "a Probability of dying within one year.\n"
     assert "sex: Male; Female" in refusal("life-table", text)
     assert read("life-table", text, sex="female") == [(0, 0.004907), (1, 0.000316)]

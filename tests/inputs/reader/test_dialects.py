@@ -15,7 +15,10 @@ from .writers import parquet, workbook
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 STAGE_SPELLINGS = [
-    (["I", "II", "IV"], [["I", "II", "IV"], ["Stage 1", "Stage 2", "Stage 4"], ["stage i", "stage ii", "stage iv"]]),
+    (
+        ["I", "II", "IV"],
+        [["I", "II", "IV"], ["Stage 1", "Stage 2", "Stage 4"], ["stage i", "stage ii", "stage iv"]],
+    ),
     (["T1", "T2", "T4"], [["T1", "T2", "T4"], ["t1", "t2", "t4"]]),
     (["localized", "regional", "distant"], [["Localised", "REGIONAL", "Distant"]]),
 ]
@@ -58,7 +61,9 @@ class Dialect:
             return workbook(data=lines)
         text = io.StringIO()
         quoting = pick([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
-        csv.writer(text, delimiter=self.delimiter, lineterminator=pick(["\n", "\r\n", "\r"]), quoting=quoting).writerows(lines)
+        csv.writer(
+            text, delimiter=self.delimiter, lineterminator=pick(["\n", "\r\n", "\r"]), quoting=quoting
+        ).writerows(lines)
         return text.getvalue().encode(pick(ENCODINGS))
 
 
@@ -75,7 +80,11 @@ def test_incidence_in_any_dialect(read, seed):
     if seed % 2:
         header = ["age group", "population", *style.stage.values()]
         rows = [
-            [style.ages(*band), style.number(people[band]), *(style.number(cases[band, s]) for s in style.stages)]
+            [
+                style.ages(*band),
+                style.number(people[band]),
+                *(style.number(cases[band, s]) for s in style.stages),
+            ]
             for band in BANDS
         ]
     else:
@@ -96,7 +105,9 @@ def test_survival_in_any_dialect(read, seed):
     shares = {
         (stage, years): share / 1000
         for stage in style.stages
-        for years, share in zip((1, 2, 5), sorted(style.random.sample(range(1000), 3), reverse=True), strict=True)
+        for years, share in zip(
+            (1, 2, 5), sorted(style.random.sample(range(1000), 3), reverse=True), strict=True
+        )
     }
 
     def cell(share):
@@ -115,7 +126,11 @@ def test_survival_in_any_dialect(read, seed):
 def test_life_table_in_any_dialect(read, seed):
     style = Dialect(seed)
     table = [(age, style.random.randrange(1, 500_000) / 1e6) for age in range(60, 66)]
-    rows = [[age, sex, style.number(qx if sex == "Men" else 0.5, 6)] for age, qx in table for sex in ("Men", "Women")]
+    rows = [
+        [age, sex, style.number(qx if sex == "Men" else 0.5, 6)]
+        for age, qx in table
+        for sex in ("Men", "Women")
+    ]
     assert read("life-table", style.save(["age", "sex", "qx"], rows), sex="male") == table
 
 
@@ -123,7 +138,10 @@ def test_life_table_in_any_dialect(read, seed):
 def test_costs_and_effects_in_any_dialect(source, seed):
     style = Dialect(seed)
     draw = style.random.randrange
-    table = [(name, draw(-(10**7), 10**7) / 100, draw(10**6) / 1e4) for name in ("none", "MRI, then biopsy; café", "NA")]
+    table = [
+        (name, draw(-(10**7), 10**7) / 100, draw(10**6) / 1e4)
+        for name in ("none", "MRI, then biopsy; café", "NA")
+    ]
     rows = [[name, style.number(cost, 2), style.number(effect, 4)] for name, cost, effect in table]
     saved = source(style.save(["strategy", "cost", "effect"], rows))
     frame = read_columns(saved, {"strategy": str, "cost": float, "effect": float})
@@ -133,14 +151,32 @@ def test_costs_and_effects_in_any_dialect(source, seed):
 SEEDS = [
     ("incidence", agencies.EXPLORER, {"race": "Hispanic"}),
     ("mortality", agencies.WONDER, {"sex": "female"}),
-    ("life-table", agencies.hmd("(cohort 1x1)", "Year Age qx lx", "1900 0 0.1 10", "1900 1-4 0.2 9", "1901 0 0.3 9"), {}),
+    (
+        "life-table",
+        agencies.hmd("(cohort 1x1)", "Year Age qx lx", "1900 0 0.1 10", "1900 1-4 0.2 9", "1901 0 0.3 9"),
+        {},
+    ),
     ("life-table", "birth_year,age,qx_male,qx_female\n1980,0,0.1,0.2\n1980,1,0.3,0.4\n", {"sex": "male"}),
     ("incidence", "Title\n;Stage;;\nAge;I;II;Pop\n60-64;1;2;1.000\n65+;3;^;2.000\nTotal;4;2;3.000\n", {}),
     ("survival", "stage,gleason,age_lo,age_hi,year_1,year_2\nI,7,50,59,90%,80%\nI,7,60,,70%,60%\n", {}),
     ("survival", "stage,time,observed,relative\nI,12 mo,0.8,0.9\n,24 mo,0.7,0.8\n", {}),
     (None, "age,strategy,cost,draw\n60-64,a,$1.5,1\n65+,b,2,2\n", {}),
 ]
-PIECES = [*',;\t\n\n" -+%^<.09()', "Total", "age", "stage", "rate", "qx", "lx", "years", "1e999", "9" * 30, "²", "٣", "\0"]
+PIECES = [
+    *',;\t\n\n" -+%^<.09()',
+    "Total",
+    "age",
+    "stage",
+    "rate",
+    "qx",
+    "lx",
+    "years",
+    "1e999",
+    "9" * 30,
+    "²",
+    "٣",
+    "\0",
+]
 
 
 def mutate(text, chance):
@@ -167,7 +203,9 @@ def read_damaged(source, seed):
         kind = chance.choice(SEEDS)[0]
     try:
         if kind is None:
-            return read_columns(saved, {"age_lo": int, "age_hi": int}, {"strategy": str}, chance.choice([None, float]))
+            return read_columns(
+                saved, {"age_lo": int, "age_hi": int}, {"strategy": str}, chance.choice([None, float])
+            )
         return read_table(saved, kind)
     except InputError as error:
         assert "table.csv" in str(error)
@@ -182,7 +220,11 @@ def test_damaged_text_gives_a_sound_table_or_a_message(source):
             assert frame[column].is_between(0, 1).all()
 
 
-@pytest.mark.parametrize("content", [workbook(a=agencies.CDC), parquet(pl.DataFrame({"age": [0], "qx": [0.1]}))], ids=["xlsx", "parquet"])
+@pytest.mark.parametrize(
+    "content",
+    [workbook(a=agencies.CDC), parquet(pl.DataFrame({"age": [0], "qx": [0.1]}))],
+    ids=["xlsx", "parquet"],
+)
 def test_cut_off_binary_files_give_a_message(refusal, content):
     for length in range(8, len(content), len(content) // 8):
         assert "is damaged" in refusal("life-table", content[:length])

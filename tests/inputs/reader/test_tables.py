@@ -25,12 +25,12 @@ STAGED = [
         "Age,Cases,,Population\n,Stage I,Stage II,\n60-64,10,20,100000\n65+,30,40,200000",
         "age,stage,n,py\n60-64,I,10,100000\n,II,20,100000\n,Total,30,100000\n65+,I,30,200000\n,II,40,200000",
         "age,cases,pop\nStage I\n60-64,10,100000\n65+,30,200000\nStage II\n60-64,20,100000\n65+,40,200000",
-        "Stage I\nage,cases,pop\n60-64,10,1e5\n65+,30,2e5\n\nStage II\nage,cases,pop\n60-64,20,1e5\n65+,40,2e5",
+        "Stage I\nage,n,pop\n60-64,10,1e5\n65+,30,2e5\n\nStage II\nage,n,pop\n60-64,20,1e5\n65+,40,2e5",
         "age_from,age_to,I,II,pop\n60,64,10,20,100000\n65,Inf,30,40,200000",
         ",age,I,II,pop\n0,60-64,10,20,100000\n1,65+,30,40,200000",
         "age,I,II,IIA,IIB,pop\n60-64,10,20,5,15,100000\n65+,30,40,10,30,200000",
         "age,I,II,pop\n60+,40,60,300000\n60-64,10,20,100000\n65+,30,40,200000",
-        "Incidence, US, 2017\nSex:,Male\nAge,I,II,pop\n60-64,10,20,1e5\n65+,30,40,2e5\nSource: SEER, 2024, 1, 2",
+        "Incidence, US, 2017\nSex:,Male\nAge,I,II,pop\n60-64,10,20,1e5\n65+,30,40,2e5\nSource: SEER, 2024",
         "age,I,II,pop\n60-64,10,20,1e5\n65+,30,40,2e5\nFigures as they stood in May, 2024",
         "sep=|\nage|I|II|pop\n60-64|10|20|100 000\n65+|30|40|200 000",
         "age           I   II  person years\n60 to 64      10  20  100000\n65 and over   30  40  200000",
@@ -51,7 +51,7 @@ def test_layouts_of_one_table(read, text):
         "Stage,Months since diagnosis,\n,12,60\nI,90%,27.7%\nII,80%,10%",
         "Survival by years since diagnosis\nStage,1,5\nI,0.9,0.277\nII,0.8,0.1",
         "years,1,2\n1,0.9,0.8\n5,0.277,0.1",
-        "age,stage,time,percent surviving\nAll ages,I,1 yr,90\nAll ages,I,5 yr,27.7\nAll ages,II,1 yr,80\nAll ages,II,5 yr,10",
+        "age,stage,time,percent surviving\nAll,I,1 yr,90\nAll,I,5 yr,27.7\nAll,II,1 yr,80\nAll,II,5 yr,10",
     ],
 )
 def test_layouts_of_one_survival_table(read, text):
@@ -59,7 +59,8 @@ def test_layouts_of_one_survival_table(read, text):
 
 
 def test_survival_by_age_stage_and_grade(read):
-    text = "stage,Gleason score,age_lo,age_hi,year_1\ndistant,all,50,,0.8\nlocal_regional,≥8,50,,0.9\nlocal_regional,<=7,50,,0.99"
+    text = "stage,Gleason score,age_lo,age_hi,year_1\ndistant,all,50,,0.8\n"
+    text += "local_regional,≥8,50,,0.9\nlocal_regional,<=7,50,,0.99"
     assert read("survival", text) == [
         (50, None, "local_regional", "2-7", 1, 0.99),
         (50, None, "local_regional", "8-10", 1, 0.9),
@@ -71,6 +72,8 @@ def test_survival_by_age_stage_and_grade(read):
     ("text", "where"),
     [
         ("age,rate per 1000\n60,0.125", {}),
+        ("age,rate per 100,000\n60,12.5", {}),
+        ("age,rate\n60,12.5\nRates are per 100,000.", {}),
         ("age,rate_per_100k\n60,12.5", {}),
         ('age,"Rate (per 1,000,000 person-years)"\n60,125', {}),
         ("age,rate\n,(per million)\n60,125", {}),

@@ -1,0 +1,84 @@
+import gzip
+import tomllib
+
+import polars as pl
+import pytest
+
+from oncosweep import InputError
+from oncosweep.inputs.reader import decode, limits
+
+from .writers import parquet, workbook
+
+STUDY = '# Ages 50\u201369, côte à côte\nname = "étude"\n'
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman"]
+)
+@pytest.mark.parametrize("end", ["\r\n", "\r"])
+def test_a_study_from_any_editor(source, encoding, end):
+    text = decode(source(STUDY.replace("\n", end).encode(encoding)).file)
+    assert text == STUDY
+    assert tomllib.loads(text) == {"name": "étude"}
+
+
+def test_another_code_page_is_detected_and_named(source, caplog):
+    text = "# Заболеваемость раком поджелудочной железы по возрасту\n"
+    assert decode(source(text.encode("cp1251")).file) == text
+    assert "read as cp1251" in caplog.text
+
+
+def test_one_stray_byte_does_not_garble_utf8(source):
+    assert decode(source("côte à côte ".encode() + b"caf\xe9").file) == "côte à côte café"
+
+
+def test_files_that_cannot_be_read(source, tmp_path):
+    binary = source(bytes(range(256)) * 9, "study.toml").file
+    damaged = source(gzip.compress(b"text" * 99)[:20], "cut.gz").file
+    for path, message in {
+        binary: "is not a text file",
+        damaged: "gzip file is damaged",
+        tmp_path: "is a folder",
+        tmp_path / "study.tml": "no such file. Did you mean 'study.toml'",
+        tmp_path / "none" / "a": "is missing too",
+    }.items():
+        with pytest.raises(InputError, match=message):
+            decode(path)
+
+
+def test_a_sheet_is_chosen_only_when_it_alone_has_a_table(read, refusal):
+    men, women = ([["age", "qx"], [0, qx], [1, qx]] for qx in (0.1, 0.2))
+    assert read("life-table", workbook(about=[["Updated in", 2024]], men=men))[0] == (0, 0.1)
+    both = workbook(men=men, Women=women)
+    assert "'men', 'Women'. Choose one, as in --sheet \"men\"" in refusal("life-table", both)
+    assert read("life-table", both, sheet="women")[0] == (0, 0.2)
+    assert "Did you mean 'Women'?" in refusal("life-table", both, sheet="Woman")
+    assert "sheet 'men': holds no rates" in refusal("incidence", both, sheet="men")
+    assert "is not a workbook" in refusal("life-table", "age,qx\n0,0.1", sheet="men")
+
+
+ROWS = [["age", "qx"], *([age, 0.1] for age in range(50))]
+TEXT = "\n".join(f"{age},{qx}" for age, qx in ROWS).encode()
+FORMATS = {
+    "csv": TEXT,
+    "gz": gzip.compress(TEXT),
+    "xlsx": workbook(a=ROWS),
+    "parquet": parquet(pl.DataFrame(ROWS[1:], ROWS[0], orient="row")),
+}
+
+
+@pytest.mark.parametrize(
+    ("limit", "size", "formats"),
+    [
+        ("FILE_BYTES", 300, FORMATS),
+        ("ROWS", 40, FORMATS),
+        ("COLUMNS", 1, FORMATS),
+        ("CELLS", 90, FORMATS),
+        ("UNPACKED_BYTES", 300, ["xlsx", "parquet"]),
+    ],
+)
+def test_limits(read, refusal, monkeypatch, limit, size, formats):
+    assert [len(read("life-table", FORMATS[name])) for name in formats] == [50] * len(formats)
+    monkeypatch.setattr(limits, limit, size)
+    for name in formats:
+        assert f"over the limit of {size}" in refusal("life-table", FORMATS[name])
