@@ -1,0 +1,210 @@
+"""What if people who died of the cancer had been found some months earlier? Both rules, by both solvers.
+
+`published`: no death before the original month of death; from that month on, the earlier stage's hazard.
+`stage_shift`: the same date of clinical diagnosis, survival quantile and other-cause death, with the
+earlier stage's survival curve; never dying sooner.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..protocol import Counterfactual, Totals
+from .chain import (
+    Chain,
+    cancer_deaths,
+    cancer_survival,
+    cumulative_hazard,
+    escapes_others,
+    occupancy,
+    year_of,
+)
+from .lives import Lives, Purpose, cancer_death_time, event_time, exposures
+
+RULES = ("published", "stage_shift")
+
+
+class Sums(NamedTuple):
+    """Sums over eligible people, in months. Exact sums are for a cohort of one.
+
+    `year` (since entry) and `stage` are those of the clinical diagnosis. A simulated person contributes
+    their mean over replicates.
+    """
+
+    eligible: Floats  # [lead, year, stage]
+    gained: Floats  # [rule, lead, year, stage]
+    survived: Floats  # likewise, from the earlier detection
+    no_gain: Floats  # likewise
+    found_in: Floats  # [lead, stage, stage at the earlier detection]
+    deaths: Floats  # [lead, age group, stage, time of the real death]
+
+
+def age_groups(chain: Chain) -> tuple[Ints, list[str]]:
+    """The group of each year since entry, and the groups' names: decades, with all under 30 together."""
+    ages = chain.start_age + np.arange(chain.months // 12)
+    decade = np.maximum(ages // 10, 2)
+    group = decade - decade[0]
+    return group, [f"{ages[group == n][0]}-{ages[group == n][-1]}" for n in range(group[-1] + 1)]
+
+
+# The exact solver
+
+
+class Prospects(NamedTuple):
+    """What follows a clinical diagnosis, counting only those who go on to die of the cancer."""
+
+    deaths: Floats  # [stage, time of diagnosis, time of death]
+    gained: Floats  # months, as [rule, time of diagnosis, earlier stage, stage]
+    gaining: Floats  # the chance of gaining at least a month, likewise
+
+
+def _second_lives(chain: Chain) -> tuple[Floats, Floats]:
+    """For someone at risk again in the month of a death: the chance to outlive it, and the months gained.
+
+    Both are [stage, time of diagnosis, time of that death]. Backwards from the end of follow-up, after
+    which nothing counts: gain(t) = P(live through the month dated t) x (1 + gain(t + 1)).
+    """
+    _, spared, band, offset = chain.prognosis
+    times = np.arange(chain.months + 1)
+    outlive, gain = np.zeros((2, chain.months + 1, chain.stages, chain.months + 1))
+    for time in range(chain.months - 1, 0, -1):
+        position = offset[:time] + time - 1 - times[:time]
+        outlive[time, :, :time] = (1 - chain.other_death[time - 1]) * spared[:, band[:time], position]
+        gain[time] = outlive[time] * (1 + gain[time + 1])
+    return outlive.transpose(1, 2, 0), gain.transpose(1, 2, 0)
+
+
+def prospects(chain: Chain) -> Prospects:
+    """These depend on survival and the life table alone, so fits of the transitions can share them."""
+    survival, escapes = cancer_survival(chain), escapes_others(chain)
+    deaths = cancer_deaths(survival, escapes)
+    gained, gaining = np.zeros((2, len(RULES), chain.months + 1, chain.stages, chain.stages))
+    for published, second in zip((gaining[0], gained[0]), _second_lives(chain), strict=True):
+        published[:] = np.ascontiguousarray(second.transpose(1, 0, 2)) @ deaths.transpose(1, 2, 0)
+    followed = escapes[:, 1:-1]
+    for stage in range(chain.stages):
+        before, real = survival[stage, :, :-2], survival[stage, :, 1:-1]
+        for earlier in range(stage):
+            # At any time, those whose quantile lies between the two curves are alive only if found earlier.
+            between = np.maximum(survival[earlier, :, 1:-1] - real, 0)
+            gained[1, :, earlier, stage] = np.einsum("dt,dt->d", between, followed)
+            gaining[1, :, earlier, stage] = np.einsum(
+                "dt,dt->d", np.minimum(between, before - real), followed
+            )
+    return Prospects(deaths, gained, gaining)
+
+
+def _earlier_stages(chain: Chain, leads: Sequence[int]) -> Floats:
+    """P(diagnosed at a time in a stage, and undetected in an earlier stage one lead before).
+
+    As [lead, time, earlier stage, stage].
+    """
+    state, same = occupancy(chain), np.eye(chain.stages)
+    joint = np.zeros((len(leads), chain.months + 1, chain.stages, chain.stages))
+    lives = 1 - chain.other_death[:, None]
+    stay, progress = (lives * chain.stay)[..., None], (lives * chain.progress)[..., None]
+    # From each stage at each time to a diagnosis in each stage, exactly `lead` months later.
+    passage = (lives * chain.detect)[..., None] * same
+    if 0 in leads:
+        joint[leads.index(0)] = state.diagnosed[..., None] * same
+    for lead in range(1, min(max(leads), chain.months) + 1):
+        if lead in leads:
+            joint[leads.index(lead), lead:] = state.undetected[: len(passage), :, None] * passage
+        later = passage[1:]
+        passage = stay[: len(later)] * later
+        passage[:, :-1] += progress[: len(later), :-1] * later[:, 1:]
+    return joint
+
+
+def _by_year(values: Floats) -> Floats:
+    """Add up [..., time, stage] within each year."""
+    return np.asarray(values[..., 1:, :].reshape(*values.shape[:-2], -1, 12, values.shape[-1]).sum(axis=-2))
+
+
+def exact_sums(chain: Chain, ahead: Prospects, leads: Sequence[int]) -> Sums:
+    """Weigh what follows each diagnosis by the chance of each way of getting there."""
+    joint, times = _earlier_stages(chain, leads), np.arange(chain.months + 1)
+    diagnosed, dies = joint.sum(axis=2), ahead.deaths.sum(axis=2).T
+    eligible = diagnosed * dies
+    gained, gaining = (np.einsum("ldks,rdks->rlds", joint, each) for each in (ahead.gained, ahead.gaining))
+    lived = (ahead.deaths @ times).T - times[:, None] * dies
+    survived = gained + diagnosed * lived + eligible * np.array(leads)[:, None, None]
+    group = age_groups(chain)[0][year_of(times)]
+    deaths = [
+        diagnosed[:, group == n].transpose(2, 0, 1) @ ahead.deaths[:, group == n] for n in np.unique(group)
+    ]
+    return Sums(
+        *map(_by_year, (eligible, gained, survived, eligible - gaining)),
+        found_in=np.einsum("ldks,ds->lsk", joint, dies),
+        deaths=np.array(deaths).transpose(2, 0, 1, 3),
+    )
+
+
+# The simulation
+
+
+def _second_draws(chain: Chain, dead: Lives, seed: int, replicates: int) -> tuple[Floats, Ints]:
+    """The `published` rule's fresh exposure to the cancer and other-cause death, as [replicate, person]."""
+    cancer, other = (
+        np.array([exposures(seed, dead.person, purpose, replicate) for replicate in range(replicates)])
+        for purpose in (Purpose.SECOND_SURVIVAL, Purpose.SECOND_OTHER_DEATH)
+    )
+    return cancer, event_time(cumulative_hazard(chain.other_death), dead.cancer_death - 1, other)
+
+
+def months_gained(chain: Chain, dead: Lives, seed: int, replicates: int) -> Ints:
+    """What each of the dead gains if found in each stage, as [rule, replicate, person, stage].
+
+    `stage_shift` draws nothing new, so its replicates are all the same.
+    """
+    exposure, other_death = _second_draws(chain, dead, seed, replicates)
+    diagnosis, since = (np.tile(time, replicates) for time in (dead.diagnosis, dead.cancer_death - 1))
+    death = np.empty((len(RULES), replicates, len(dead.person), chain.stages), dtype=np.int64)
+    for stage in range(chain.stages):
+        second = cancer_death_time(chain, np.full_like(since, stage), diagnosis, since, exposure.ravel())
+        death[0, ..., stage] = np.minimum(second.reshape(exposure.shape), other_death)
+    death[1] = np.minimum(dead.shifted_death, dead.other_death[:, None])
+    return np.minimum(death, chain.months) - dead.cancer_death[:, None]
+
+
+def _tally(shape: tuple[int, ...], cells: tuple[Ints, ...], values: Ints | int = 1) -> Ints:
+    total = np.zeros(shape, dtype=np.int64)
+    np.add.at(total, cells, values)
+    return total
+
+
+def _lead_totals(chain: Chain, dead: Lives, gains: Ints, lead: int) -> Iterator[tuple[str, Ints]]:
+    earlier = (dead.entered <= (dead.diagnosis - lead)[:, None]).sum(axis=1) - 1
+    rows = np.flatnonzero(earlier >= 0)
+    dead, earlier = dead.only(rows), earlier[rows]
+    gained = gains[:, :, rows, earlier]
+    survived = gained + dead.cancer_death - dead.diagnosis + lead
+    year, (group, names) = year_of(dead.diagnosis), age_groups(chain)
+    shape, cells = (len(group), chain.stages), (year, dead.stage)
+    yield "eligible", _tally(shape, cells)
+    yield "found_in", _tally((chain.stages, chain.stages), (dead.stage, earlier))
+    when = (group[year], dead.stage, dead.cancer_death)
+    yield "deaths", _tally((len(names), chain.stages, chain.months + 1), when)
+    yield "no_gain", np.array([_tally(shape, cells, rule) for rule in (gained == 0).sum(axis=1)])
+    for name, months in (("gained", gained), ("survived", survived)):
+        yield f"{name}_by_replicate", months.sum(axis=2)
+        for key, power in ((name, 1), (f"{name}_squared", 2)):
+            yield key, np.array([_tally(shape, cells, rule**power) for rule in months.sum(axis=1)])
+
+
+def simulated_totals(chain: Chain, dead: Lives, seed: int, asked: Counterfactual) -> Totals:
+    """Whole months summed over the dead and their replicates. The lead is the first axis of each total."""
+    gains = months_gained(chain, dead, seed, asked.replicates)
+    by_lead = [dict(_lead_totals(chain, dead, gains, lead)) for lead in asked.months_earlier]
+    return {key: np.array([totals[key] for totals in by_lead]) for key in by_lead[0]}
+
+
+def simulated_sums(totals: Totals, replicates: int) -> Sums:
+    """Everyone's totals, in the form that the exact solver gives."""
+    eligible, found_in, deaths = (totals[key].astype(float) for key in ("eligible", "found_in", "deaths"))
+    gained, survived, no_gain = (
+        totals[key].swapaxes(0, 1) / replicates for key in ("gained", "survived", "no_gain")
+    )
+    return Sums(eligible, gained, survived, no_gain, found_in, deaths)
