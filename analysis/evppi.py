@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+from threadpoolctl import threadpool_limits
 
 from oncosweep.errors import InputError
 
@@ -17,16 +18,17 @@ def evppi_table(
 ) -> pl.DataFrame:
     """A row for each problem, willingness to pay and group; without groups, for each drawn parameter."""
     evpis, rows = acceptability(comparison, wtps).filter("best"), []
-    for problem in comparison.problems:
-        smoothers = _smoothers(comparison, problem, groups, notices)
-        for wtp, evpi in evpis.filter(pl.col("problem") == problem.number).select("wtp", "evpi").rows():
-            worth = _PartialInformation(
-                wtp * comparison.effect[problem.cases] - comparison.cost[problem.cases], evpi
-            )
-            rows += [
-                (problem.number, wtp, name, worth.evppi(smoother), worth.floor(smoother), evpi)
-                for name, smoother in smoothers.items()
-            ]
+    # On many small products, threads spend longer waiting for each other than working.
+    with threadpool_limits(1, "blas"):
+        for problem in comparison.problems:
+            smoothers = _smoothers(comparison, problem, groups, notices)
+            cost, effect = comparison.cost[problem.cases], comparison.effect[problem.cases]
+            for wtp, evpi in evpis.filter(problem=problem.number).select("wtp", "evpi").rows():
+                worth = _PartialInformation(wtp * effect - cost, evpi)
+                rows += [
+                    (problem.number, wtp, name, worth.evppi(smoother), worth.floor(smoother), evpi)
+                    for name, smoother in smoothers.items()
+                ]
     table = pl.DataFrame(rows, ("problem", "wtp", "parameter", "evppi", "floor", "evpi"), orient="row")
     return table.cast({"problem": pl.UInt32}).sort("wtp", -pl.col("evppi"), maintain_order=True)
 

@@ -11,6 +11,7 @@ from .frontiers import ROUNDING, convex_hull, non_dominated
 from .notices import Notices
 
 _SURE = 0.9  # an efficient strategy less likely than this to stay on the frontier is in doubt
+_MOST_WARNINGS = 3
 _MOST_TIMES = 1024  # no point in naming a larger multiple of the people
 # With just enough people for the interval to exclude 0, a new run would confirm the lead half the time.
 # ((1.96 + 0.84) / 1.96)^2 times as many make it 80%.
@@ -55,40 +56,42 @@ def _share_on_hull(cost: Floats, effect: Floats) -> Floats:
 def frontier_probability(comparison: Comparison, notices: Notices | None = None) -> pl.Series:
     """For each row of the means, the chance that it would be efficient with endless people; null if unknown.
 
-    Warns through `notices` of frontiers in doubt.
+    Warns through `notices` of the first few frontiers in doubt.
     """
     shares: list[Floats] = []
-    doubts: list[str] = []
+    doubts = 0
     if comparison.exact:
         for problem in comparison.problems:
             shares.append(_share_on_hull(*(mean[None] for mean in _means(comparison, problem))))
     for problem, noise in comparison.noisy_problems():
-        cost, effect = _means(comparison, problem)
-        cost_error, effect_error = errors_of_means(noise, _replicates(comparison))
-        share = _share_on_hull(cost + cost_error, effect + effect_error)
-        shares.append(share)
-        if notices is None or len(doubts) == 3:
+        means = np.stack(_means(comparison, problem))[:, None]
+        errors = np.stack(errors_of_means(noise, _replicates(comparison)))
+        shares.append(_share_on_hull(*(means + errors)))
+        if notices is None or doubts == _MOST_WARNINGS:
             continue
-        efficient = _share_on_hull(cost[None], effect[None]) > 0
-        if (doubted := efficient & (share < _SURE)).any():
-            rivals, times = efficient | (share > 0), 1
-            while times <= _MOST_TIMES and np.mean(share[doubted] >= _SURE) < 0.5:
-                times *= 2
-                share = np.zeros_like(share)
-                share[rivals] = _share_on_hull(
-                    (cost + cost_error / math.sqrt(times))[:, rivals],
-                    (effect + effect_error / math.sqrt(times))[:, rivals],
-                )
-            doubts.append(
-                f"{problem.prefix()}Monte Carlo error leaves {doubted.sum()} of the {efficient.sum()} "
-                f"efficient strategies with a probability under {_SURE} of being on the frontier. Settling "
-                f"at least half of those would take {_more_people(times, comparison.people)}."
-            )
-    if notices is not None:
-        notices.warn_of_first(doubts, "frontiers")
+        if doubt := _frontier_doubt(means, errors, shares[-1], comparison.people):
+            notices.warn(problem.prefix() + doubt)
+            doubts += 1
     if not shares:
         return pl.repeat(None, len(comparison.means), dtype=pl.Float64, eager=True)
     return pl.Series(np.concatenate(shares))
+
+
+def _frontier_doubt(means: Floats, errors: Floats, share: Floats, people: int | None) -> str | None:
+    """Means and errors are [cost or effect, replicate, strategy]. Doubles the people until doubt halves."""
+    efficient = _share_on_hull(*means) > 0
+    if not (doubted := efficient & (share < _SURE)).any():
+        return None
+    rivals, times = efficient | (share > 0), 1
+    share = share[rivals]
+    while times <= _MOST_TIMES and np.mean(share[doubted[rivals]] >= _SURE) < 0.5:
+        times *= 2
+        share = _share_on_hull(*(means + errors / math.sqrt(times))[:, :, rivals])
+    return (
+        f"Monte Carlo error leaves {doubted.sum()} of the {efficient.sum()} efficient strategies with a "
+        f"probability under {_SURE} of being on the frontier. Settling at least half of those would take "
+        f"{_more_people(times, people)}."
+    )
 
 
 def warn_of_close_leaders(comparison: Comparison, wtps: list[float] | None, notices: Notices) -> None:

@@ -38,17 +38,18 @@ class StoredRun:
             cost, effect = self.batches(harm), self.batches(benefit)
             return None if cost is None or effect is None else Noise(cost, effect)
 
+        self._load_outcomes(harm, benefit)
         return Comparison(
             self.cases,
             self.strategies,
-            self._outcome(harm),
-            self._outcome(benefit),
+            self._outcomes[harm],
+            self._outcomes[benefit],
             noise=noise,
             parameters=lambda: self._parameters,
             base_values=self._base_values,
             calibrated=lambda: self._calibrated,
             people=self._run["people"],
-            exact=self._is_exact,
+            exact=self._first_case["exact"][0],
             illustrative=not {harm, benefit}.isdisjoint(COSTS) and bool(self.valuation.illustrative.any()),
         )
 
@@ -60,17 +61,14 @@ class StoredRun:
             scenarios.sort("parameter_set", "point", "scenario"), ["parameter_set"], ["point"]
         )
 
-    @cached_property
+    @property
     def strategies(self) -> pl.Series:
-        """In the study's order, which breaks ties. Only the table behind the view can promise that."""
-        rest = "AND parameter_set = ? AND scenario = ? ORDER BY rowid"
-        return self.read("strategy", "_stored.outcomes", rest, self.cases.select(_CASE).row(0))["strategy"]
+        return self._first_case["strategy"]
 
     @cached_property
     def outcome_names(self) -> list[str]:
         """The outcomes that this run's model has."""
-        row = self.read("*", "outcomes", "AND strategy = 'none' LIMIT 1")
-        names = (column.name for column in row if column.dtype.is_float() and not column.has_nulls())
+        names = (column.name for column in self._first_case if column.dtype.is_float() and column.count())
         return [name for name in names if name not in _AXES and not name.endswith("_se")]
 
     @cached_property
@@ -92,16 +90,21 @@ class StoredRun:
             self._batches[outcome] = self._grid(rows, "differences") if kept else None
         return self._batches[outcome]
 
-    def _outcome(self, name: str) -> Floats:
-        if name not in self.outcome_names:
-            raise InputError(
-                f"Run {self._run['run_id']} has no outcome '{name}'. {suggest(name, self.outcome_names)}"
-            )
-        if name not in self._outcomes:
-            self._outcomes[name] = self._grid(
-                self.read(f'parameter_set, scenario, strategy, "{name}"', "outcomes"), name
-            )
-        return self._outcomes[name]
+    @cached_property
+    def _first_case(self) -> pl.DataFrame:
+        """Its outcomes in the study's order, which breaks ties. Only the table behind the view keeps that."""
+        columns = "*, run_id NOT IN (SELECT run_id FROM batches WHERE scenario = 0) AS exact"
+        rest = "AND parameter_set = ? AND scenario = ? ORDER BY rowid"
+        return self.read(columns, "_stored.outcomes", rest, self.cases.select(_CASE).row(0))
+
+    def _load_outcomes(self, *names: str) -> None:
+        for name in names:
+            if name not in self.outcome_names:
+                choices = suggest(name, self.outcome_names)
+                raise InputError(f"Run {self._run['run_id']} has no outcome '{name}'. {choices}")
+        if missing := set(names) - set(self._outcomes):
+            rows = self.read(", ".join([*_CASE, "strategy", *(f'"{name}"' for name in missing)]), "outcomes")
+            self._outcomes |= {name: self._grid(rows, name) for name in missing}
 
     def _grid(self, rows: pl.DataFrame, column: str) -> Floats:
         """The column as [case, strategy], and along its lists if it holds any."""
@@ -117,10 +120,6 @@ class StoredRun:
     @cached_property
     def _amounts(self) -> Floats:
         return self._grid(self.read("parameter_set, scenario, strategy, amounts", "quantities"), "amounts")
-
-    @cached_property
-    def _is_exact(self) -> bool:
-        return self.read("1", "batches", "LIMIT 1").is_empty()
 
     @cached_property
     def _calibrated(self) -> list[str]:

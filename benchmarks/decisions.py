@@ -28,7 +28,7 @@ DRAWN = {
 
 
 def seconds(work: Callable[[], object]) -> float:
-    """Wall time, the median of three."""
+    """Wall time, the median of three, on a machine that should be doing nothing else."""
     times = []
     for _ in range(3):
         start = time.perf_counter()
