@@ -43,7 +43,7 @@ class CostEffectiveness:
     `parameter_set` and `scenario`, each analysed apart; and `batch`, or `cost_se` and `effect_se`, for
     Monte Carlo error. `parameters` has a column for each parameter, and a row for each `draw` or `scenario`.
 
-    >>> table = pl.DataFrame({"strategy": ["none", "screen"], "cost": [0, 500], "effect": [20, 20.25]})
+    >>> table = pl.DataFrame({"strategy": ["none", "screen"], "cost": [0, 500], "effect": [20.0, 20.25]})
     >>> CostEffectiveness(table).icers()["icer"].to_list()
     [None, 2000.0]
 

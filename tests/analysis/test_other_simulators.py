@@ -1,3 +1,5 @@
+import doctest
+import inspect
 import math
 
 import pandas as pd
@@ -5,7 +7,7 @@ import polars as pl
 import pytest
 
 from oncosweep import InputError
-from oncosweep.analysis import CostEffectiveness
+from oncosweep.analysis import CostEffectiveness, frontier
 
 from .tables import long_table, parameter_table
 
@@ -84,3 +86,9 @@ def test_exported_illustrative_costs_keep_their_notice():
     assert "illustrative" in analysis.notices[0]
     assert analysis.evpi()["illustrative_costs"].all()
     assert not CostEffectiveness(TABLE).notices
+
+
+@pytest.mark.parametrize("public", [CostEffectiveness, frontier])
+def test_the_examples_in_docstrings_run(public):
+    failed, attempted = doctest.testmod(inspect.getmodule(public))
+    assert attempted and not failed
