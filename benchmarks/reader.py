@@ -89,8 +89,9 @@ def main() -> None:
                 figures.append(pool.submit(_measure, small, path).result())
             (seconds, memory), (more_seconds, more_memory) = figures
             print(
-                f"{label}: {usual:,} rows take {seconds:.2f} CPU-s and {memory:.0f} MB; ten times as many take "
-                f"{more_seconds / seconds:.1f}x the time and {more_memory / max(memory, 1):.1f}x the memory"
+                f"{label}: {usual:,} rows take {seconds:.2f} CPU-s and {memory:.0f} MB; ten times as many "
+                f"take {more_seconds / seconds:.1f}x the time "
+                f"and {more_memory / max(memory, 1):.1f}x the memory"
             )
 
 

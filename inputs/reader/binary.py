@@ -13,7 +13,7 @@ import polars as pl
 from oncosweep.errors import InputError, suggest
 
 from . import limits
-from .grid import ROW, Grid, collect, mistake, quoted, trim
+from .grid import ROW, Grid, collect, mistake, numbered, quoted
 from .numbers import DATUM, stored_number, unmistakable
 
 _Rows = Iterator[tuple[int, list[str | None]]]
@@ -45,8 +45,7 @@ def read_parquet(name: str, content: bytes) -> Grid:
         texts = [
             unmistakable(c.cast(pl.String)) if c.dtype.is_numeric() else c.cast(pl.String) for c in columns
         ]
-        cells = pl.DataFrame({str(i): text for i, text in enumerate(texts)}).with_row_index(ROW, 1)
-    return Grid(name, trim(cells.cast({ROW: pl.Int64})), names=[column.name.strip() for column in columns])
+    return Grid(name, numbered(texts), names=[column.name.strip() for column in columns])
 
 
 def read_xlsx(name: str, content: bytes, sheet: str | None) -> Grid:

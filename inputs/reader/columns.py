@@ -145,7 +145,9 @@ def _typed(table: Table, text: pl.DataFrame, name: str, kind: type, heading: str
     if kind is str:
         if name in ("stage", "gleason"):
             return stages.canonical(table.name, text, name)
-        return cells.str.replace(r"^'([=+\-@])", "${1}")  # the guard that our own CSV files put on formulas
+        # Names that look alike must be alike, and our own CSV files put a guard before formulas.
+        alike = cells.str.normalize("NFC").str.replace_all("\xa0", " ", literal=True)
+        return alike.str.replace(r"^'([=+\-@])", "${1}")
     if kind is bool:
         values = cells.str.to_lowercase().replace_strict(_BOOLEANS, default=None, return_dtype=pl.Boolean)
         wrong, expected = values.is_null() & cells.is_not_null(), "true or false"

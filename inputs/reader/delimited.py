@@ -5,8 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+import polars as pl
+
 from . import limits
-from .grid import Grid, collect, mistake
+from .grid import Grid, collect, mistake, numbered
 from .numbers import DATUM
 
 # A file with decimal commas splits at commas too, so the rarer delimiters come first.
@@ -25,14 +27,25 @@ def read_delimited(name: str, text: str) -> Grid:
         delimiter, lines[0] = declared[1], ""
     else:
         delimiter = _delimiter(sample)
-    if delimiter == "," and re.search(r"(?i)per[ _]1\d*,000", text):
-        # Typed without quotes, "rate per 100,000" would fall apart into a rate per 100 and a column 000.
-        lines = re.sub(
-            r"(?i)per[ _]1\d*(,000)+", lambda unit: unit[0].replace(",", ""), "\n".join(lines)
-        ).split("\n")
-    limits.check(name, max(line.count(delimiter) for line in lines), 50 * limits.COLUMNS, "delimiters a row")
-    rows = _aligned(name, lines, sample) if delimiter == " " else _records(name, lines, delimiter)
-    return Grid(name, collect(name, rows), delimiter)
+    if delimiter == "," and ",000" in text:
+        lines = [_keep_unit_whole(line) if ",000" in line else line for line in lines]
+    column = pl.Series(lines)
+    width = 1 + max(column.str.count_matches(delimiter, literal=True).unique())
+    limits.check(name, width, 50 * limits.COLUMNS, "delimiters a row")
+    if delimiter == " ":
+        return Grid(name, collect(name, _aligned(name, lines, sample)), delimiter)
+    cell = f'(?:[^"{delimiter}]*|"[^"{delimiter}]*")'
+    if not column.str.contains(f"^{cell}(?:[{delimiter}]{cell})*$").all():
+        return Grid(name, collect(name, _records(name, lines, delimiter)), delimiter)
+    # No quote protects anything, so splitting gives the same cells, and several times faster.
+    limits.check_shape(name, len(lines), width)
+    cells = column.str.replace_all('"', "", literal=True).str.split_exact(delimiter, width - 1)
+    return Grid(name, numbered(cells.struct.unnest().get_columns()), delimiter)
+
+
+def _keep_unit_whole(line: str) -> str:
+    """Typed without quotes, `rate per 100,000` would fall apart into a rate per 100 and a column 000."""
+    return re.sub(r"(?i)per[ _]1\d*(,000)+", lambda unit: unit[0].replace(",", ""), line)
 
 
 def _delimiter(sample: list[str]) -> str:

@@ -47,11 +47,17 @@ def collect(name: str, rows: Iterable[tuple[int, Sequence[str | None]]]) -> pl.D
         height, width = height + len(chunk), max(width, *map(len, cells))
         limits.check_shape(name, height, width)
         columns = (pl.Series(str(i), column, pl.String) for i, column in enumerate(zip_longest(*cells)))
-        parts.append(trim(pl.DataFrame([pl.Series(ROW, numbers, pl.Int64), *columns])))
+        parts.append(_trim(pl.DataFrame([pl.Series(ROW, numbers, pl.Int64), *columns])))
     return pl.concat(parts, how="diagonal", rechunk=True)
 
 
-def trim(cells: pl.DataFrame) -> pl.DataFrame:
+def numbered(columns: Iterable[pl.Series]) -> pl.DataFrame:
+    """Whole columns of text, whose rows count from 1."""
+    cells = pl.DataFrame({str(index): column for index, column in enumerate(columns)})
+    return _trim(cells.with_row_index(ROW, 1).cast({ROW: pl.Int64}))
+
+
+def _trim(cells: pl.DataFrame) -> pl.DataFrame:
     """Without stray spaces, invisible marks and empty rows."""
     if cells.width == 1:
         return cells.clear()

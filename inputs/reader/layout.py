@@ -90,7 +90,9 @@ def _is_heading(figure: str) -> bool:
 def _find_header(name: str, top: list[list[str]], recognise: _Recognise) -> tuple[int, int]:
     """The header's first row, and the row after its last."""
     least = 2 if any(len(_filled(row)) > 1 and any(map(_is_datum, row)) for row in top) else 1
-    known = [sum(bool(recognise(cell)) for cell in set(_filled(row)[:50])) for row in top]
+    worded = [{cell for cell in _filled(row)[:50] if not _is_datum(cell)} for row in top]
+    recognised = set(filter(recognise, set().union(*worded)))
+    known = [len(cells & recognised) for cells in worded]
     # The last row with a known heading before each run of data. Settings above the table make short runs.
     anchors: list[int] = []
     latest = None
@@ -164,7 +166,7 @@ def _spread(header: list[list[str]]) -> list[_Row]:
         spanning = ""
         for index, below in enumerate(lower):
             spanning = upper[index] = upper[index] or (spanning if below else "")
-            if not below or index == 0:
+            if not below or (index == 0 and not labels.sex(spanning)):  # a corner cell names the rows
                 spanning = ""
     return list(rows)
 

@@ -173,7 +173,7 @@ def _customary_power(long: Long, printed: pl.Series) -> int:
         index = printed.arg_max() or 0
         cause = f"the unit of {quoted(long.names['rate'])} is unclear. No value is above {printed[index]:g}"
         raise long.fail(index, f"{cause}, so it could be per person or per 100,000. {_SAY_UNIT}")
-    if long.names.get("age_lo") != "age_lo":  # in our own layout, that is the unit
+    if (printed > 0).any() and long.names.get("age_lo") != "age_lo":  # in our own layout, that is the unit
         long.warn(f"states no unit for {quoted(long.names['rate'])}, which was read as per 100,000.")
     return 5
 

@@ -58,6 +58,8 @@ def classify(table: Table) -> tuple[list[Dimension], list[Value]]:
         lowest = next(filter(None, reversed(levels)), "")
         role, measured = _role(lowest, heading, sample), headings.measure(lowest)
         aside = not role and not measured and any(map(headings.is_aside, levels))
+        if headings.words(lowest) == "interval" and any(levels[:-1]) and levels[-1]:
+            role, aside = None, True  # SEER*Stat splits each statistic into Interval and Cum
         if heading and not role and not aside and (measured or _are_figures(sample)):
             measure = next(filter(None, map(headings.measure, reversed(levels))), None)
             values.append(Value(column, measure, heading, tuple(_group(level, measure) for level in levels)))
@@ -93,4 +95,4 @@ def _group(level: str, measure: str | None) -> str:
     if measure and headings.measure(level) == measure:
         return headings.group(measure, level)
     spans = headings.role(level) in ("age", "stage", "time", "sex", "year")  # as "Stage" does over I to IV
-    return "" if spans or re.fullmatch(UNIT, level) else level
+    return "" if spans or re.fullmatch(f"{UNIT}|cum(ulative)?", level) else level

@@ -100,10 +100,10 @@ def _check_width(name: str, cells: pl.DataFrame, width: int, dictionary: Path) -
 
 def _title(options: dict[str, str]) -> str:
     phrases = {
-        "database name": "{}",
         "statistic": "{}",
         "ratesascasesper": "Rates per {}",
         "ratesdisplayedas": "Survival in {}",
         "monthsperinterval": "{} months per interval",
+        "database name": "{}",
     }
     return "\n".join(phrase.format(options[key]) for key, phrase in phrases.items() if key in options)

@@ -45,9 +45,13 @@ def read_survival(table: Table, where: Where) -> pl.DataFrame:
 
 def _with_time_role(table: Table, dimension: Dimension) -> Dimension:
     """`Year` holds either calendar years or years since diagnosis, and so can `Years`."""
+    cells = table.body[dimension.column].drop_nulls().head(50)
+    if dimension.unnamed and dimension.role == "age":  # without a heading, "<1 yr" could be either
+        times = [labels.years_elapsed(cell) for cell in cells]
+        return replace(dimension, role="time", name="time") if all(times) and 1 in times else dimension
     if dimension.role not in ("year", "time"):
         return dimension
-    calendar = any(labels.is_year(cell) for cell in table.body[dimension.column].drop_nulls().head(50))
+    calendar = any(map(labels.is_year, cells))
     coded = dimension.role == "year" and "diagnosis" in dimension.name.casefold()
     return replace(dimension, role="year" if calendar or coded else "time")
 
@@ -60,11 +64,7 @@ def _survival_columns(table: Table, dimensions: list[Dimension], values: list[Va
     timed = any(d.role == "time" for d in dimensions) or any(
         labels.years_elapsed(group, 1) for value in bare for group in value.groups
     )
-    if (
-        bare
-        and (timed or titled)
-        and not any(value.measure in ("qx", "lx", "person_years") for value in values)
-    ):
+    if bare and (timed or titled) and not any(value.measure in ("qx", "lx") for value in values):
         return bare
     raise kinds.refusal(table, values, "holds no survival", _NEEDS)
 

@@ -24,6 +24,11 @@ def test_others_keep_their_names_but_for_those_chosen_by(source):
     ]
 
 
+def test_names_that_look_alike_are_alike(source):
+    frame = read_columns(source("name,n\ncafé A,1\ncafe\u0301\xa0A,2"), {"name": str})
+    assert frame["name"].to_list() == ["café A"] * 2
+
+
 def test_a_single_column(source):
     assert read_columns(source("psa\n1.5\n2\n"), {"psa": float})["psa"].to_list() == [1.5, 2]
 

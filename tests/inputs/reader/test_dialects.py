@@ -9,6 +9,7 @@ import pytest
 
 from oncosweep import InputError
 from oncosweep.inputs.reader import read_columns, read_table
+from oncosweep.inputs.reader.delimited import read_delimited
 
 from . import test_agencies as agencies
 from .writers import parquet, workbook
@@ -146,6 +147,20 @@ def test_costs_and_effects_in_any_dialect(source, seed):
     saved = source(style.save(["strategy", "cost", "effect"], rows))
     frame = read_columns(saved, {"strategy": str, "cost": float, "effect": float})
     assert sorted(frame.drop("_row").rows()) == sorted(table)
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+def test_splitting_gives_the_cells_that_the_csv_module_does(delimiter):
+    chance = random.Random(1)
+    cells = ["", "1", " 2.5 ", '"3"', '""', '" a b "', "é"]
+    lines = [
+        f"sep={delimiter}",
+        *(delimiter.join(chance.choices(cells, k=chance.randrange(6))) for _ in range(200)),
+    ]
+    split = read_delimited("table", "\n".join(lines)).cells
+    parsed = read_delimited("table", "\n".join([*lines, f'"needs{delimiter}quotes"'])).cells
+    assert len(split) > 100
+    assert split.equals(parsed.head(-1))
 
 
 SEEDS = [

@@ -50,6 +50,7 @@ def test_layouts_of_one_table(read, text):
         "Months since diagnosis;Stage I;Stage II\n12;0,9;0,8\n60;0,277;0,1",
         "Stage,Months since diagnosis,\n,12,60\nI,90%,27.7%\nII,80%,10%",
         "Survival by years since diagnosis\nStage,1,5\nI,0.9,0.277\nII,0.8,0.1",
+        ",I,,II,\n,Relative,,Relative,\n,Interval,Cum,Interval,Cum\n<1 yr,.9,.9,.8,.8\n4-<5 yr,.9,.277,.9,.1",
         "years,1,2\n1,0.9,0.8\n5,0.277,0.1",
         "age,stage,time,percent surviving\nAll,I,1 yr,90\nAll,I,5 yr,27.7\nAll,II,1 yr,80\nAll,II,5 yr,10",
     ],
@@ -221,6 +222,12 @@ def test_where_is_never_ignored(refusal):
     assert "unit" in refusal("incidence", text, unit="furlongs")
     assert "measure" in refusal("life-table", "age,qx\n60,0.1", measure="observed")
     assert "no 'nonsense' survival" in refusal("survival", "years,survival\n1,0.5", measure="nonsense")
+
+
+def test_tables_side_by_side_must_have_the_same_ages(read, refusal):
+    text = "Males,,,Females,\nage,qx,,age,qx\n60,0.1,,60,0.2\n"
+    assert read("life-table", text, sex="male") == [(60, 0.1)]
+    assert "two columns 'age' that differ" in refusal("life-table", text + "61,0.1,,62,0.2", sex="female")
 
 
 def test_sexes_do_not_share_a_population(refusal):
