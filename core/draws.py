@@ -48,6 +48,17 @@ def uniform(seed: int, person: int, purpose: int, age: int) -> float:
     return to_uniform(odd if age & 1 else even)
 
 
+@step
+def draw_words(seed: int, person: int, purpose: int, first_age: int, out: Ints) -> None:
+    """The words for consecutive ages from a multiple of 4, as out[age % 4, (age - first_age) // 4].
+
+    In this layout the compiler can work out many at once.
+    """
+    for four in range(out.shape[1]):
+        words = philox(seed, person, purpose, (first_age >> 2) + four)
+        out[0, four], out[1, four], out[2, four], out[3, four] = words
+
+
 # SciPy's own function, called by name so that the kernels that use it can be cached.
 binding.add_symbol("oncosweep_ndtri", get_cython_function_address("scipy.special.cython_special", "ndtri"))
 _ndtri = types.ExternalFunction("oncosweep_ndtri", types.float64(types.float64, types.intc))

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
-from pydantic_core import ErrorDetails
+from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler, ValidationError, field_validator
+from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
 from oncosweep.errors import InputError, suggest
 
@@ -39,6 +39,13 @@ class Frozen(BaseModel):
 
 class Table(Frozen):
     """A parameter that is a whole table, held as columns so that it travels with a study."""
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        """Check a table once, and not again for each of the thousands of scenarios that share it."""
+        return core_schema.no_info_wrap_validator_function(
+            lambda value, check: value if isinstance(value, cls) else check(value), handler(source)
+        )
 
 
 class Described(NamedTuple):

@@ -1,5 +1,7 @@
 """Parameter sets: a population's values, where each comes from, and the calibration's ensemble."""
 
+import re
+import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,6 +19,7 @@ from .models import model_named
 from .values import Origin, about, flatten, nest, plain, resolve
 
 FORMAT = 1
+_NUMBER_LINES = re.compile(r"(?m)(?:^ +[-+\d.e]+,\n)+")
 
 
 class _File(Frozen):
@@ -109,6 +112,13 @@ def load_parameter_set(name: str | Path, folder: Path = Path()) -> ParameterSet:
         return parse_parameter_set(bundled.read_toml(path), path.parent)
 
 
+def _wrapped(numbers: re.Match[str]) -> str:
+    """tomli_w gives each number of a list its own line, which makes a table thousands of lines long."""
+    lines = textwrap.wrap(" ".join(numbers[0].split()), 106, break_on_hyphens=False)
+    return "".join(f"    {line}\n" for line in lines)
+
+
 def write_parameter_set(parameter_set: ParameterSet, path: Path) -> None:
     """Write one file that needs no other, whole or not at all."""
-    write_atomically(path, tomli_w.dumps(parameter_set.document()).encode())
+    text = _NUMBER_LINES.sub(_wrapped, tomli_w.dumps(parameter_set.document()))
+    write_atomically(path, text.encode())

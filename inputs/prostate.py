@@ -16,20 +16,11 @@ from .source import Source
 
 __all__ = ["DEFAULT_SET", "MODEL", "TABLES"]
 
-_STAGES = {
-    "local": "localized",
-    "localised": "localized",
-    "localizedregional": "local_regional",
-    "localregional": "local_regional",
-    "locoregional": "local_regional",
-}
-_GRADES = {"6": "2-6", "<=6": "2-6", "<=7": "2-7", "8+": "8-10", ">=8": "8-10"}
-
 
 def _columns(
     frame: pl.DataFrame, table: type[Table], source: Source, **defaults: object
 ) -> dict[str, object]:
-    """The table's columns, with stage and grade in the model's spelling."""
+    """The table's columns. One that the file lacks takes its default."""
     frame = frame.with_columns(
         **{name: pl.lit(value) for name, value in defaults.items() if name not in frame}
     )
@@ -38,11 +29,6 @@ def _columns(
             raise InputError(f"{source.file}: the table needs a column '{name}'.")
         if frame[name].has_nulls():
             raise InputError(f"{source.file}: column '{name}' has an empty or suppressed cell. Fill it in.")
-    grade = pl.col("gleason").str.to_lowercase().str.replace_all(r"gleason|\s", "").str.replace("\u2013", "-")
-    frame = frame.with_columns(
-        pl.col("stage").str.to_lowercase().str.replace_all("[^a-z0-9]", "").replace(_STAGES),
-        grade.replace(_GRADES),
-    )
     return {name: frame[name].to_list() for name in table.model_fields}
 
 

@@ -8,46 +8,70 @@ from ..arrays import Floats, Ints
 from ..compiled import kernel
 from ..draws import uniforms, uniforms_at
 from . import purposes
+from .adaptive import GROUP, empty_group, examine, follow_rules, work_up_of
 from .management import Care, Course, screened_course, unscreened_course
-from .masks import BITS, first_bit
+from .masks import first_bit, through_first
 from .natural_history import Lives, observed_psa
 from .parameters import ENTRY_AGE, Psa
-from .screening import Tests, attended, findings_on, follow_rules, follow_schedule, measure_psa, work_up
+from .screening import Bench, Tests, attended, bench_for, findings_on, measure_psa, work_up
 from .strategy import Rules, Strategy, rules_of
 
 # The fields of Course, then masks of the birthdays with each kind of visit.
 _MAN = np.dtype(
-    [*Course.__annotations__.items(), *((name, int) for name in ("tested", "referred", "mri", "biopsy"))]
+    [
+        *Course.__annotations__.items(),
+        *((name, int) for name in ("tested", "referred", "mri", "biopsy", "found")),
+    ]
 )
 Men: TypeAlias = np.recarray[Any, Any]
 
 
 @kernel
-def _follow(
-    lives: Lives, rules: Rules, adaptive: bool, invited: Ints, tests: Tests, care: Care, psa: Floats, out: Men
+def _visit_on_schedule(
+    lives: Lives, rules: Rules, invited: Ints, tests: Tests, bench: Bench, out: Men
 ) -> None:
     rule = rules[0]
     for index in range(len(lives)):
-        life, man = lives[index], out[index]
+        life, man, threshold = lives[index], out[index], rule.threshold[0]
         attends = attended(life, tests, invited[index])
-        raised = measure_psa(life, tests, attends, 0.0 if adaptive else rule.threshold[0], psa)
-        findings = findings_on(life, tests, raised, rule.biomarker != 0)
-        if adaptive:
-            man.tested, man.referred = follow_rules(rule, findings, attends, psa)
-        else:
-            man.tested, man.referred = follow_schedule(rule, findings, attends, raised)
-        steps = work_up(rule, findings, man.referred)
-        man.mri, man.biopsy = steps.mri, steps.biopsy
+        if not attends:
+            continue
+        raised = measure_psa(life, tests, attends, threshold, threshold, bench)
+        findings = findings_on(life, tests, raised, rule.biomarker != 0, bench)
+        man.tested = attends & through_first(work_up(rule, findings, raised).found)
+        steps = work_up(rule, findings, raised & man.tested)
+        man.referred, man.mri, man.biopsy, man.found = steps.referred, steps.mri, steps.biopsy, steps.found
 
+
+@kernel
+def _visit_by_rules(lives: Lives, rules: Rules, tests: Tests, bench: Bench, groups: Any, out: Men) -> None:
+    rule, group = rules[0], groups[0]
+    for start in range(0, len(lives), GROUP):
+        members = lives[start : start + GROUP]
+        examine(members, tests, rule.schedule, rule.biomarker != 0, bench, group)
+        follow_rules(rule, group, len(members))
+        for member in range(len(members)):
+            man, steps = out[start + member], work_up_of(rule, group, member, group.referred[member])
+            man.tested = group.tested[member]
+            man.referred, man.mri, man.biopsy, man.found = (
+                steps.referred,
+                steps.mri,
+                steps.biopsy,
+                steps.found,
+            )
+
+
+@kernel
+def _manage(lives: Lives, care: Care, out: Men) -> None:
+    for index in range(len(lives)):
+        life, man = lives[index], out[index]
         course = unscreened_course(life, care)
-        if steps.found:
-            course = screened_course(life, care, course, ENTRY_AGE + first_bit(steps.found))
+        if man.found:
+            course = screened_course(life, care, course, ENTRY_AGE + first_bit(man.found))
         man.diagnosis_age, man.screen_detected = course.diagnosis_age, course.screen_detected
         man.initial_treatment, man.final_treatment = course.initial_treatment, course.final_treatment
-        man.surveillance_exit, man.surveillance_biopsies = (
-            course.surveillance_exit,
-            course.surveillance_biopsies,
-        )
+        man.surveillance_exit = course.surveillance_exit
+        man.surveillance_biopsies = course.surveillance_biopsies
         man.treatment_age, man.distant_care_age = course.treatment_age, course.distant_care_age
         man.cured, man.cancer_death_age = course.cured, course.cancer_death_age
 
@@ -60,11 +84,16 @@ def follow(
     `invited` gives each man his own mask of birthdays in place of a fixed strategy's schedule. To vary
     biopsy practice with age, pass `tests_of(...)._replace(acceptance=..., biopsy=...)`.
     """
-    rules = rules_of([strategy or Strategy(start_age=ENTRY_AGE, stop_age=ENTRY_AGE, interval=1)])
-    if invited is None:
-        invited = np.full(len(lives), rules["schedule"][0] if strategy else 0)
     out = np.zeros(len(lives), _MAN).view(np.recarray)
-    _follow(lives, rules, bool(strategy and strategy.adaptive), invited, tests, care, np.zeros(BITS), out)
+    if strategy:
+        rules = rules_of([strategy])
+        invited = np.full(len(lives), rules["schedule"][0]) if invited is None else invited
+        bench = bench_for(int(invited.max(initial=0)))
+        if strategy.adaptive:
+            _visit_by_rules(lives, rules, tests, bench, empty_group(), out)
+        else:
+            _visit_on_schedule(lives, rules, invited, tests, bench, out)
+    _manage(lives, care, out)
     return out
 
 

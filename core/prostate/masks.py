@@ -2,13 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from ..compiled import step
 from .parameters import ENTRY_AGE
@@ -35,20 +30,12 @@ def first_bit(mask: int) -> int:
 
 
 @step
+def bit_length(mask: int) -> int:
+    """The position after the mask's last birthday."""
+    return BITS - int(leading_zeros(mask))
+
+
+@step
 def through_first(mask: int) -> int:
     """Every birthday up to and including the mask's earliest; all of them if it is empty."""
     return mask ^ (mask - 1)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def count_ages(_: Any, counts: Any, mask: Any) -> Any:
-    """`for bit in range(64): counts[bit] += mask >> bit & 1` on uint16 counts, as one vector addition."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        lanes = ir.VectorType(ir.IntType(16), BITS)
-        data = cgutils.create_struct_proxy(signature.args[0])(context, builder, value=arguments[0]).data
-        address = builder.bitcast(data, lanes.as_pointer())
-        ones = builder.zext(builder.bitcast(arguments[1], ir.VectorType(ir.IntType(1), BITS)), lanes)
-        builder.store(builder.add(builder.load(address, align=2), ones), address, align=2)
-
-    return (types.void(counts, types.int64), generate) if counts == types.uint16[::1] else None

@@ -19,7 +19,7 @@ from .natural_history import Lives, simulate_lives
 from .parameters import ENTRY_AGE, Parameters
 from .screening import tests_of
 from .strategy import Strategy
-from .sweep_kernel import MOST_MEN
+from .sums import MOST_MEN
 from .totals import OUTCOMES, Grid
 
 _NO_EXACT_SOLVER = 'the prostate model has no exact solver. Remove solver = "exact".'
@@ -110,7 +110,8 @@ class Scope:
         return Simulator(parameters, strategies, options)
 
     def seconds(self, strategies: Sequence[Strategy], options: Options, people: int) -> float:
-        nanoseconds = 700 + sum(40 if strategy.adaptive else 3 for strategy in strategies)
+        adaptive = sum(strategy.adaptive for strategy in strategies)
+        nanoseconds = 450 + 2.5 * (len(strategies) - adaptive) + (900 + 30 * adaptive if adaptive else 0)
         nanoseconds += 300 * options.summaries + 500 * options.tables * (len(strategies) + 1)
         return people * nanoseconds * 1e-9
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..compiled import step
-from ..draws import normal_score, philox, to_uniform, uniform
+from ..draws import draw_words, normal_score, to_uniform, uniform
 from . import purposes
-from .masks import BITS, birthdays_before, first_bit, through_first
+from .masks import BITS, birthdays_before, bit_length, first_bit
 from .natural_history import Life, grade_at
 from .parameters import ENTRY_AGE, Parameters
 from .strategy import SYSTEMATIC, TARGETED, Rule
 
-_CEILING_BITS = 8
+_SPARE_BITS = 24  # of a draw's 32; the others place it between two of `Tests.noise_bounds`
 
 
 class Tests(NamedTuple):
@@ -24,7 +24,7 @@ class Tests(NamedTuple):
     seed: int
     tumor_scale: float
     noise_sd: float
-    noise_ceiling: Floats  # an upper bound on exp(noise), from a draw's leading bits
+    noise_bounds: Floats  # exp(noise) at equal steps of probability
     attendance: float
     biomarker: tuple[float, ...]
     pirads3: tuple[float, ...]
@@ -35,12 +35,12 @@ class Tests(NamedTuple):
 
 def tests_of(parameters: Parameters, seed: int) -> Tests:
     biopsy, noise_sd = parameters.biopsy, parameters.psa.noise_sd
-    largest_draws = (np.arange(1, 2**_CEILING_BITS + 1) / 2**_CEILING_BITS) - 2.0**-34
+    steps = np.linspace(0, 1, 2 ** (32 - _SPARE_BITS) + 1).clip(2.0**-34, 1 - 2.0**-34)
     return Tests(
         seed=seed,
         tumor_scale=parameters.psa.tumor_scale,
         noise_sd=noise_sd,
-        noise_ceiling=np.exp(noise_sd * special.ndtri(largest_draws)) * (1 + 1e-9),
+        noise_bounds=np.exp(noise_sd * special.ndtri(steps)),
         attendance=parameters.screening.attendance,
         biomarker=parameters.biomarker.positive,
         pirads3=parameters.mri.pirads3,
@@ -62,34 +62,53 @@ def attended(life: Life, tests: Tests, invited: int) -> int:
     return attends
 
 
-@step
-def measure_psa(life: Life, tests: Tests, birthdays: int, floor: float, psa: Floats) -> int:
-    """Return the birthdays on which PSA is at least `floor`, and write its value on those into `psa`.
+class Bench(NamedTuple):
+    """Working space for one man."""
 
-    This is `observed_psa` year by year. Most tests are far below any threshold, and a bound on the noise
-    shows that without working the noise out.
+    psa: Floats  # [birthday]
+    words: Ints  # [2, *layout of `draw_words`]
+
+
+def bench_for(invited: int) -> Bench:
+    return Bench(np.zeros(BITS), np.zeros((2, 4, -(-invited.bit_length() // 32) * 8), np.int64))
+
+
+@step
+def _word(words: Ints, bit: int) -> int:
+    return int(words[bit & 3, bit >> 2])
+
+
+@step
+def measure_psa(life: Life, tests: Tests, birthdays: int, floor: float, ceiling: float, bench: Bench) -> int:
+    """Return the birthdays on which PSA is at least `floor`, and write its value on those into the bench.
+
+    This is `observed_psa` year by year. Most tests are far below `floor` or above `ceiling`, and bounds on
+    the noise show that without working the noise out. Above `ceiling` the lower bound is written instead.
     """
-    non_cancer, ageing = (
-        math.exp(life.psa_intercept + life.psa_slope * (ENTRY_AGE - 35)),
-        math.exp(life.psa_slope),
-    )
-    cancer, growth, onset_bit = 0.0, 1.0, math.ceil(min(life.onset_age - ENTRY_AGE, BITS))
-    raised, bit = 0, 0
-    while birthdays >> bit:
-        words = (0, 0, 0, 0)
-        if birthdays >> bit & 15:
-            words = philox(tests.seed, life.person, purposes.PSA_NOISE, (ENTRY_AGE + bit) >> 2)
-        for word in words:
-            if bit == onset_bit:
-                growth = math.exp(life.growth_rate)
-                cancer = tests.tumor_scale * math.exp(life.growth_rate * (ENTRY_AGE + bit - life.onset_age))
-            level = non_cancer + cancer
-            if level * tests.noise_ceiling[word >> (32 - _CEILING_BITS)] >= floor and birthdays >> bit & 1:
-                psa[bit] = level * math.exp(tests.noise_sd * normal_score(to_uniform(word)))
-                raised |= int(psa[bit] >= floor) << bit
-            non_cancer, cancer, bit = non_cancer * ageing, cancer * growth, bit + 1
-        if bit == BITS:
-            break
+    psa, words = bench.psa, bench.words[0]
+    draw_words(tests.seed, life.person, purposes.PSA_NOISE, ENTRY_AGE, words)
+    end, onset_bit = bit_length(birthdays), math.ceil(min(life.onset_age - ENTRY_AGE, BITS))
+    level, growth = math.exp(life.psa_intercept + life.psa_slope * (ENTRY_AGE - 35)), math.exp(life.psa_slope)
+    for bit in range(end):
+        psa[bit], level = level, level * growth
+    if onset_bit < end:
+        level = tests.tumor_scale * math.exp(life.growth_rate * (ENTRY_AGE + onset_bit - life.onset_age))
+        growth = math.exp(life.growth_rate)
+        for bit in range(onset_bit, end):
+            psa[bit], level = psa[bit] + level, level * growth
+
+    possible = 0
+    for bit in range(end):
+        possible |= int(psa[bit] * tests.noise_bounds[1 + (_word(words, bit) >> _SPARE_BITS)] >= floor) << bit
+    raised, possible = 0, possible & birthdays
+    while possible:
+        bit = first_bit(possible)
+        possible &= possible - 1
+        value = psa[bit] * tests.noise_bounds[_word(words, bit) >> _SPARE_BITS]
+        if value < ceiling:
+            value = psa[bit] * math.exp(tests.noise_sd * normal_score(to_uniform(_word(words, bit))))
+        psa[bit] = value
+        raised |= int(value >= floor) << bit
     return raised
 
 
@@ -117,9 +136,11 @@ class Findings(NamedTuple):
 
 
 @step
-def findings_on(life: Life, tests: Tests, birthdays: int, with_biomarker: bool) -> Findings:
+def findings_on(life: Life, tests: Tests, birthdays: int, with_biomarker: bool, bench: Bench) -> Findings:
     """One draw serves both MRI thresholds, and one all three kinds of biopsy."""
     biomarker = pirads3 = pirads4 = accepts = systematic = targeted = combined = 0
+    draw_words(tests.seed, life.person, purposes.MRI, ENTRY_AGE, bench.words[0])
+    draw_words(tests.seed, life.person, purposes.BIOPSY, ENTRY_AGE, bench.words[1])
     while birthdays:
         bit = first_bit(birthdays)
         birthdays &= birthdays - 1
@@ -128,13 +149,13 @@ def findings_on(life: Life, tests: Tests, birthdays: int, with_biomarker: bool) 
         if with_biomarker:
             draw = uniform(tests.seed, life.person, purposes.BIOMARKER, age)
             biomarker |= int(draw < tests.biomarker[state]) << bit
-        draw = uniform(tests.seed, life.person, purposes.MRI, age)
+        draw = to_uniform(_word(bench.words[0], bit))
         pirads3 |= int(draw < tests.pirads3[state]) << bit
         pirads4 |= int(draw < tests.pirads4[state]) << bit
         acceptance = tests.acceptance[bit]
         if acceptance == 1 or uniform(tests.seed, life.person, purposes.ACCEPTANCE, age) < acceptance:
             accepts |= 1 << bit
-        draw = uniform(tests.seed, life.person, purposes.BIOPSY, age)
+        draw = to_uniform(_word(bench.words[1], bit))
         systematic |= int(draw < tests.biopsy[bit, 0, state]) << bit
         targeted |= int(draw < tests.biopsy[bit, 1, state]) << bit
         combined |= int(draw < tests.biopsy[bit, 2, state]) << bit
@@ -163,37 +184,3 @@ def work_up(rule: Rule, findings: Findings, referred: int) -> WorkUp:
     else:
         positive = findings.targeted if rule.biopsy == TARGETED else findings.combined
     return WorkUp(referred, mri, negative_mri, biopsy, biopsy & positive)
-
-
-@step
-def follow_schedule(rule: Rule, findings: Findings, attends: int, referred: int) -> tuple[int, int]:
-    """The birthdays tested and referred under a fixed schedule, which ends when cancer is found."""
-    tested = attends & through_first(work_up(rule, findings, referred & attends).found)
-    return tested, referred & tested
-
-
-@step
-def follow_rules(rule: Rule, findings: Findings, attends: int, psa: Floats) -> tuple[int, int]:
-    """The birthdays tested and referred under adaptive rules. `psa` holds every attended birthday's."""
-    if_referred = work_up(rule, findings, attends)
-    tested = referred = 0
-    bit, interval, last_bit, last_psa = rule.start, rule.interval, 0, math.nan
-    while bit <= rule.stop and attends >> bit:
-        if not attends >> bit & 1:
-            bit += interval
-            continue
-        tested |= 1 << bit
-        value = psa[bit]
-        interval = rule.low_psa_interval if value < rule.low_psa else rule.interval
-        wait = interval = rule.high_psa_interval if value >= rule.high_psa else interval
-        rising = value - last_psa >= rule.velocity_threshold * (bit - last_bit)
-        if (value >= rule.threshold[bit]) | (rising & (value >= rule.velocity_min_psa)):
-            referred |= 1 << bit
-            if if_referred.found >> bit & 1:
-                break
-            wait = max(wait, rule.negative_mri_interval * (if_referred.negative_mri >> bit & 1))
-            wait = max(wait, rule.negative_biopsy_interval * (if_referred.biopsy >> bit & 1))
-        elif (bit >= rule.exit) & (value < rule.exit_psa):
-            break
-        bit, last_bit, last_psa = bit + wait, bit, value
-    return tested, referred

@@ -11,10 +11,11 @@ from ..protocol import UNIT, Totals
 from .histories import MODES
 from .individuals import Men, psa_at_diagnosis
 from .management import PROSTATECTOMY, RADIOTHERAPY, SURVEILLANCE
-from .masks import BITS, count_ages
+from .masks import BITS
 from .natural_history import Lives, grades_at, stages_at
 from .parameters import ENTRY_AGE, Parameters
 from .tables import GRADES, STAGES
+from .vectors import count_ages
 
 AGES = MAX_AGE - ENTRY_AGE
 _PSA_EDGES = (4, 10, 20)

@@ -1,0 +1,85 @@
+"""The prostate kernel against NumPy, in man-strategies for each CPU-second; and a worker's peak memory."""
+
+import math
+import resource
+import subprocess
+import sys
+import time
+
+from benchmarks.numpy_baseline import run_one
+from oncosweep.core.protocol import UNIT, Options
+from oncosweep.sweep.plan import Shard, plan_of
+from oncosweep.sweep.shards import work_on
+from oncosweep.sweep.study import load_study
+
+# Every kind of adaptive rule, laid over each strategy of the grid.
+_RULES = {
+    "psa_threshold_from_age": {65: 5.0},
+    "low_psa": 1.0,
+    "low_psa_interval": 4,
+    "high_psa": 2.5,
+    "high_psa_interval": 1,
+    "exit_age": 65,
+    "exit_psa": 0.75,
+    "velocity_threshold": 1.0,
+    "velocity_min_psa": 2.5,
+    "negative_mri_interval": 2,
+    "negative_biopsy_interval": 3,
+}
+
+
+def _rate(work, man_strategies):
+    """The best of three, after one that loads or compiles the kernels."""
+    seconds = []
+    for _ in range(4):
+        started = time.process_time()
+        work()
+        seconds.append(time.process_time() - started)
+    return man_strategies / min(seconds[1:])
+
+
+def _check_same_counts(model, parameters, strategies):
+    idealized = parameters.with_values({"treatment.scenario": "idealized"})
+    totals = model.prepare(idealized, strategies, Options()).totals(1, range(20_000))["outcomes"] / UNIT
+    for strategy, row in zip(strategies, totals[1:], strict=True):
+        for name, value in run_one(idealized, strategy, 1, 20_000).items():
+            assert math.isclose(value, row[model.outcomes.index(name)], rel_tol=1e-9), (strategy, name)
+
+
+def speed():
+    study = load_study("prostate-180")
+    model, parameters, grid = study.model, study.parameter_sets[0].parameters, list(study.strategies.values())
+    # One strategy for each of the grid's 18 schedules, cycling through its thresholds and pathways.
+    sample = [grid[10 * schedule + schedule * 3 % 10] for schedule in range(18)]
+    _check_same_counts(model, parameters, sample)
+    numpy = _rate(lambda: [run_one(parameters, strategy, 1, 100_000) for strategy in sample], 18 * 100_000)
+    print(f"NumPy, one strategy at a time  {numpy / 1e6:7.2f} million a second")
+    adaptive = [model.strategy.parse(strategy.model_dump() | _RULES) for strategy in grid]
+    for name, strategies, men in (("the 180 grid", grid, 1_000_000), ("180 adaptive", adaptive, 200_000)):
+        simulator = model.prepare(parameters, strategies, Options())
+        rate = _rate(lambda: simulator.totals(1, range(men)), 180 * men)  # noqa: B023
+        print(f"kernel, {name:22} {rate / 1e6:7.1f} million a second, {rate / numpy:.0f} times NumPy")
+
+
+def _one_worker(men):
+    """Everyone in a single shard, which is the most that a worker can be given."""
+    plan = plan_of(load_study("prostate-180", people=men))
+    work_on(plan.job, Shard((plan.families[0],), range(men)))
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+
+
+def memory():
+    command = [sys.executable, "-m", "benchmarks.kernel"]
+    _, small, large = (float(subprocess.check_output([*command, str(men)])) for men in (100, 10**6, 10**7))
+    print(
+        f"a worker's peak memory: {small:.0f} MB at 1 million men, {large:.0f} MB at 10 ({large / small:.2f} times)"
+    )
+
+
+def main():
+    speed()
+    memory()
+
+
+if __name__ == "__main__":
+    _one_worker(int(sys.argv[1])) if sys.argv[1:] else main()

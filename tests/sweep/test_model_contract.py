@@ -1,0 +1,90 @@
+"""What every model promises, and that every executor gets the same bits from it."""
+
+import numpy as np
+import pytest
+
+from oncosweep.core.protocol import add_totals
+from oncosweep.inputs import models
+from oncosweep.store import schema
+from oncosweep.sweep.plan import plan_of, shard_count
+from oncosweep.sweep.shards import simulator_of
+from oncosweep.sweep.study import load_study
+from oncosweep.sweep.valuation import is_item
+
+from .studies import GRID, prostate, rows, stored_in_shards
+
+STUDIES = {
+    "prostate": prostate(
+        people=5003,
+        named_strategies={"adaptive": GRID | {"interval": 2, "low_psa": 1, "low_psa_interval": 4}},
+        sweep={"grid": {"survival.cure_rate": [0.1, 0.2]}},
+        outputs={"tables": True},
+    ),
+    "staged": {
+        "name": "small",
+        "model": "staged",
+        "parameter_sets": ["pancreas-ajcc"],
+        "people": 5003,
+        "strategies": {"start_age": 55, "stop_age": 75, "interval": [1, 2]},
+        "counterfactual": {"months_earlier": [12], "replicates": 2},
+        "sweep": {"grid": {"relative_risk": [10, 20]}},
+    },
+}
+
+
+@pytest.fixture(params=models.NAMES)
+def study(request):
+    return STUDIES[request.param]
+
+
+def test_totals_add_exactly_however_the_people_are_split(study):
+    plan = plan_of(load_study(study))
+    simulator, pieces = simulator_of(plan.job, plan.families[0]), {}
+    for people in (range(3001, 5000), range(1), range(1, 3001)):
+        add_totals(pieces, simulator.totals(4, people))
+    whole = simulator.totals(4, range(5000))
+    assert whole["outcomes"].shape == (len(plan.job.strategies) + 1, len(plan.job.model.outcomes))
+    for name, values in whole.items():
+        assert values.dtype == np.int64
+        np.testing.assert_array_equal(pieces[name], values, name)
+    assert (simulator.totals(5, range(5000))["outcomes"] != whole["outcomes"]).any()
+
+
+def test_neither_other_strategies_nor_prices_change_a_strategys_totals(study):
+    loaded = load_study(study)
+    job, parameters = plan_of(loaded).job, loaded.parameter_sets[0].parameters
+    items = [name for name in job.model.outcomes if is_item(name)]
+    assert set(items) == {each.name for each in parameters.economics.describe() if is_item(each.name)}
+    repriced = parameters.with_values({f"economics.{item}": 0.5 for item in items})
+    strategies = list(job.strategies.values())
+    together, alone = (
+        job.model.prepare(*arguments, job.options).totals(1, range(5000))["outcomes"]
+        for arguments in ((parameters, strategies), (repriced, strategies[-1:]))
+    )
+    np.testing.assert_array_equal(together[[0, -1]], alone)
+
+
+def assert_same_as_one_thread(study, folder, *ways):
+    counts = [shard_count(stored_in_shards(study, folder / "plain.duckdb", "local", 1, 1000))]
+    expected = {view: rows(folder / "plain.duckdb", view) for view in schema.views()}
+    assert expected["outcomes"].height > 4
+    for number, (executor, workers, parts) in enumerate(ways):
+        seconds = plan_of(load_study(study)).family_seconds / parts
+        counts.append(
+            shard_count(
+                stored_in_shards(study, db := folder / f"{number}.duckdb", executor, workers, seconds)
+            )
+        )
+        for view, frame in expected.items():
+            assert frame.is_empty() or rows(db, view).equals(frame), (view, executor, workers)
+    assert len(set(counts)) == len(counts)
+
+
+def test_threads_and_shard_sizes_change_no_bit(study, tmp_path):
+    assert_same_as_one_thread(study, tmp_path, ("local", 3, 7))
+
+
+@pytest.mark.ray
+@pytest.mark.xdist_group("ray")
+def test_ray_actors_change_no_bit(study, tmp_path, ray_address):
+    assert_same_as_one_thread(study, tmp_path, ("ray", 2, 3), ("ray", 1, 1))
