@@ -41,6 +41,10 @@ def _holder(error: Exception) -> str | None:
     return "another process" if "Could not set lock" in str(error) else None
 
 
+def _foreign(db: Path) -> InputError:
+    return InputError(f"{db} is not an oncosweep database, and was left as it is. Choose another --db.")
+
+
 def _connect(
     db: Path, read_only: bool, wait: float, settings: Mapping[str, Any]
 ) -> duckdb.DuckDBPyConnection:
@@ -51,42 +55,40 @@ def _connect(
             return duckdb.connect(str(db.absolute()), read_only=read_only, config={**_SETTINGS, **settings})
         except duckdb.Error as error:
             if not (holder := _holder(error)):
-                raise InputError(f"{db} cannot be opened: {error}") from None
-            waited = time.monotonic() - started
-            if waited >= wait:
-                raise LockedError(f"{db} is held open by {holder}. Close it there.") from None
-            if waited > 2 and not told:
-                logging.getLogger("oncosweep").info("Waiting for %s to close %s.", holder, db)
-                told = True
-            time.sleep(0.02 + secrets.randbelow(50) / 1000)
+                raise
+        waited = time.monotonic() - started
+        if waited >= wait:
+            raise LockedError(f"{db} is held open by {holder}. Close it there.")
+        if waited > 2 and not told:
+            logging.getLogger("oncosweep").info("Waiting for %s to close %s.", holder, db)
+            told = True
+        time.sleep(0.02 + secrets.randbelow(50) / 1000)
+
+
+def _look(db: Path, wait: float, settings: Mapping[str, Any]) -> duckdb.DuckDBPyConnection:
+    """A read-only connection, which cannot change a file that turns out to be refused."""
+    try:
+        return _connect(db, True, wait, settings)
+    except duckdb.Error as error:
+        # Only now is it safe to read the file: closing any handle on it drops this process's locks.
+        with suppress(OSError), db.open("rb") as file:
+            if file.read(12)[8:] != b"DUCK":
+                raise _foreign(db) from None
+        raise InputError(f"{db} cannot be opened, and was left as it is: {error}") from None
 
 
 def exists(db: Path) -> bool:
-    """Whether there is a database. Anything else at that path is refused."""
+    """Whether there is a file with something in it. A folder is refused."""
     if db.is_dir():
         raise InputError(f"{db} is a folder. Give --db a file, such as results.duckdb.")
     return db.exists() and db.stat().st_size > 0
 
 
-def _refuse_other_kinds(db: Path) -> None:
-    """DuckDB would open a CSV or SQLite file too. This runs with no connection open, since closing any
-    handle on a file drops the process's lock on it."""
-    try:
-        with db.open("rb") as file:
-            header = file.read(12)
-    except PermissionError:  # how Windows shows a lock; connecting tells that from other causes
-        return
-    if header[8:] != b"DUCK":
-        raise InputError(f"{db} is not an oncosweep database, and was left as it is. Choose another --db.")
-
-
 def _format(connection: duckdb.DuckDBPyConnection, db: Path) -> int:
     try:
-        [(version,)] = connection.execute("SELECT format FROM _stored.oncosweep").fetchall()
-    except (duckdb.CatalogException, duckdb.BinderException):
-        raise InputError(
-            f"{db} is not an oncosweep database, and was left as it is. Choose another --db."
-        ) from None
+        [(version,)] = connection.execute("SELECT format::INTEGER FROM _stored.oncosweep").fetchall()
+    except (duckdb.ProgrammingError, duckdb.DataError, ValueError):
+        raise _foreign(db) from None
     if version > schema.FORMAT:
         raise InputError(
             f"{db} has format {version}, from a newer oncosweep; this one reads up to {schema.FORMAT}. "
@@ -95,59 +97,76 @@ def _format(connection: duckdb.DuckDBPyConnection, db: Path) -> int:
     return int(version)
 
 
-def _create(db: Path) -> None:
-    """Build it under another name, so that nobody ever finds half a database."""
-    temporary = db.with_name(f".{secrets.token_hex(6)}.duckdb")
+def create(db: Path, scratch: Path) -> None:
+    """Make the database if there is none. It is built in `scratch`, so nobody ever finds half of one."""
+    if exists(db):
+        return
+    new = scratch / f"{secrets.token_hex(6)}.duckdb"
+    with _stoppable(_connect(new, False, 0, {"storage_compatibility_version": _STORAGE})) as connection:
+        connection.begin()
+        schema.lay_out(connection)
+        connection.commit()
+        connection.execute("CHECKPOINT")  # closing does this too, but says nothing if the disk is full
     try:
-        with _connect(temporary, False, 0, {"storage_compatibility_version": _STORAGE}) as connection:
-            connection.begin()
-            schema.lay_out(connection)
-            connection.commit()
-        try:
-            os.link(temporary, db)  # unlike a rename, this never replaces another process's new database
-        except OSError:
-            if not exists(db):
-                temporary.replace(db)
-    except duckdb.Error as error:
-        raise RunError(f"{db} could not be created: {error}") from None
-    finally:
-        for leftover in (temporary, Path(f"{temporary}.wal")):
-            with suppress(OSError):
-                leftover.unlink()
+        os.link(new, db.resolve())  # unlike a rename, this never replaces another process's new database
+    except OSError:
+        if not exists(db):
+            new.replace(db.resolve())
+    new.unlink(missing_ok=True)
 
 
-def _upgrade(db: Path, version: int, wait: float) -> None:
-    # Copied before connecting, because closing the copy's handle would drop the connection's lock.
-    copy = migrations.backup(db, version)
+def _upgrade(db: Path, copy: Path, wait: float) -> None:
     try:
-        connection = _connect(db, False, wait, {})
-    except LockedError:
-        copy.unlink()
-        raise
+        with _stoppable(_connect(db, False, wait, {})) as connection:
+            if (version := _format(connection, db)) < schema.FORMAT:  # unless another process was quicker
+                migrations.migrate(connection, db, version, copy)
+                return
+    except (LockedError, duckdb.Error) as error:
+        migrations.discard(copy)
+        raise RunError(
+            f"{db} could not be upgraded to format {schema.FORMAT}, and is unchanged: {error}"
+        ) from None
+    migrations.discard(copy)
+
+
+@contextmanager
+def _stoppable(connection: duckdb.DuckDBPyConnection) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Closes the connection. DuckDB turns Ctrl-C into an ordinary error, and this turns it back."""
     with connection:
-        migrations.migrate(connection, db, _format(connection, db), copy)
+        try:
+            yield connection
+        except RuntimeError as error:
+            if str(error) != "Query interrupted":
+                raise
+            connection.interrupt()
+            raise KeyboardInterrupt from None
 
 
 @contextmanager
 def opened(
     db: Path, *, write: bool = False, wait: float = 20, settings: Mapping[str, Any] = {}
 ) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A connection to a database of the current format. Writing creates it if need be."""
+    """A connection to an existing database, upgraded first if it is of an older format."""
     with _turn:
         if not exists(db):
-            if not write:
-                raise InputError(
-                    f"there is no database at {db}. Run a study first: oncosweep run prostate-180"
-                )
-            _create(db)
-        _refuse_other_kinds(db)
-        # Always look before writing, so that a file that is refused is not touched.
-        with _connect(db, True, wait, settings) as connection:
+            raise InputError(f"there is no database at {db}. Run a study first: oncosweep run prostate-180")
+        with _stoppable(_look(db, wait, settings)) as connection:
             version = _format(connection, db)
             if version == schema.FORMAT and not write:
                 yield connection
                 return
-        if version < schema.FORMAT:
-            _upgrade(db, version, wait)
-        with _connect(db, not write, wait, settings) as connection:
+            # This connection keeps writers out while the copy is made.
+            copy = migrations.backup(db, version) if version < schema.FORMAT else None
+        if copy:
+            _upgrade(db, copy, wait)
+        with _stoppable(_connect(db, not write, wait, settings)) as connection:
             yield connection
+
+
+@contextmanager
+def writing(db: Path) -> Iterator[None]:
+    """Turns a failure of the disk, or a lack of permission, into a message."""
+    try:
+        yield
+    except (duckdb.OperationalError, duckdb.FatalException, OSError) as error:
+        raise RunError(f"{db} could not be written ({error}).") from None

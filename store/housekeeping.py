@@ -2,19 +2,20 @@
 
 import json
 import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import duckdb
 import tomli_w
-from filelock import Timeout
 
 from oncosweep.errors import InputError
 
 from . import schema
-from .database import opened
+from .database import opened, writing
 from .ingest import delete_rows
 from .queries import list_runs, named_runs
-from .spool import RunFolder, histories_of, lock_of
+from .spool import RUN_ID, BusyError, RunFolder, histories_of
 
 
 def one_run(db: Path, run: str) -> dict[str, Any]:
@@ -27,8 +28,18 @@ def one_run(db: Path, run: str) -> dict[str, Any]:
     return found.row(0, named=True)
 
 
-def export_run(db: Path, run: dict[str, Any], folder: Path) -> list[Path]:
-    """Write the resolved study, and a Parquet file for each view in which the run has rows."""
+def _require_own_id(db: Path, run_id: str) -> None:
+    """A database from elsewhere must not steer a path."""
+    if not RUN_ID.fullmatch(run_id):
+        raise InputError(f"{db}: '{run_id}' is not a run id that oncosweep wrote.")
+
+
+def export_run(db: Path, run: dict[str, Any], folder: Path | None) -> list[Path]:
+    """Write the resolved study, a Parquet file for each view in which the run has rows, and its histories."""
+    _require_own_id(db, run_id := run["run_id"])
+    folder = folder or Path(f"run-{run_id}")
+    if run["status"] != "complete":
+        raise InputError(f"run {run_id} is {run['status']}. Only a complete run can be exported.")
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists. Give --output a new or empty folder.")
     try:
@@ -36,11 +47,13 @@ def export_run(db: Path, run: dict[str, Any], folder: Path) -> list[Path]:
         (folder / "study.toml").write_text(tomli_w.dumps(_without_nulls(json.loads(run["study"]))), "utf-8")
         with opened(db) as connection:
             for view in ("runs", *schema.views()):
-                rows = connection.sql(f"FROM {view} WHERE run_id = ?", params=[run["run_id"]]).pl()
-                if rows.height:
-                    rows.write_parquet(folder / f"{view}.parquet")
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror or error}.") from None
+                rows, file = f"FROM {view} WHERE run_id = ?", folder.absolute() / f"{view}.parquet"
+                if connection.execute(f"{rows} LIMIT 1", [run_id]).fetchall():
+                    connection.execute(f"COPY ({rows}) TO {schema.literal(str(file))}", [run_id])
+        if histories_of(db, run_id).exists():
+            shutil.copytree(histories_of(db, run_id), folder / "histories")
+    except (OSError, duckdb.IOException) as error:
+        raise InputError(f"{folder} cannot be written: {error}") from None
     return sorted(folder.iterdir())
 
 
@@ -52,15 +65,17 @@ def _without_nulls(value: Any) -> Any:
 
 def delete_run(db: Path, run_id: str) -> None:
     """Remove a run's rows, spool and histories."""
-    if not run_id.replace("-", "").isalnum():  # a database from elsewhere must not steer a path
-        raise InputError(f"{db}: '{run_id}' is not a run id that oncosweep wrote.")
+    _require_own_id(db, run_id)
+    folder = RunFolder(db, run_id)
     try:
-        with lock_of(db, run_id).acquire(timeout=1), opened(db, write=True) as connection:
-            RunFolder(db, run_id).remove()
+        with writing(db), folder.claimed(wait=1), opened(db, write=True) as connection:
+            folder.remove()
             connection.begin()
             delete_rows(connection, run_id)
             connection.execute("DELETE FROM _stored.runs WHERE run_id = ?", [run_id])
             connection.commit()
-    except Timeout:
+    except BusyError:
         raise InputError(f"run {run_id}, or one identical to it, is still running. Stop it first.") from None
-    shutil.rmtree(histories_of(db, run_id), ignore_errors=True)
+    shutil.rmtree(histories := histories_of(db, run_id), ignore_errors=True)
+    with suppress(OSError):
+        histories.parent.rmdir()

@@ -8,29 +8,28 @@ import io
 import json
 import logging
 import shutil
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import duckdb
-from filelock import Timeout
+import polars as pl
 
 from oncosweep.errors import RunError
 
-from . import schema
-from .database import opened
-from .spool import RunFolder, histories_of, lock_of, pack, read_packed
-
-if TYPE_CHECKING:
-    import polars as pl
+from . import database, schema
+from .spool import BusyError, RunFolder, histories_of, pack, read_packed
 
 SCENARIOS = "scenarios.json"  # the member that lists a parcel's scenarios
-_BYTES_AT_ONCE = 2**25
+_BYTES_AT_ONCE, _PARCELS_AT_ONCE = 2**24, 250  # in one transaction, so that memory stays flat
+_SECONDS_A_VISIT = 1.0  # after this the database is closed, so that others get their turn
 _log = logging.getLogger("oncosweep")
+_known_to_wait: set[Path] = set()  # a command makes many queries, but should warn and wait only once
 
 
-def parcel_of(tables: Mapping[str, "pl.DataFrame"]) -> bytes:
+def parcel_of(tables: Mapping[str, pl.DataFrame]) -> bytes:
     """Rows for the views, as the content of one spool file. NaN becomes NULL."""
     members = {}
     for view, frame in tables.items():
@@ -46,8 +45,6 @@ def parcel_of(tables: Mapping[str, "pl.DataFrame"]) -> bytes:
 def _insert(
     connection: duckdb.DuckDBPyConnection, run_id: str, parcels: Mapping[str, dict[str, bytes]]
 ) -> None:
-    import polars as pl
-
     for view in schema.views():
         frames = [
             pl.read_ipc(members[view]).with_columns(parcel=pl.lit(name))
@@ -62,18 +59,21 @@ def _insert(
     connection.execute("INSERT INTO _stored.parcels SELECT ?, parcel FROM arriving", [run_id])
 
 
-def _take_parcels(connection: duckdb.DuckDBPyConnection, folder: RunFolder, names: Iterable[str]) -> None:
-    """A transaction for each few megabytes, so that memory stays flat."""
-    waiting = sorted(names, reverse=True)
+def _take_parcels(connection: duckdb.DuckDBPyConnection, folder: RunFolder, waiting: list[str]) -> None:
+    """Store parcels from the end of the list, and take them off it, until the visit's time is up."""
+    deadline = time.monotonic() + _SECONDS_A_VISIT
     while waiting:
-        parcels, size = {}, 0
-        while waiting and size < _BYTES_AT_ONCE and len(parcels) < 500:
+        parcels: dict[str, dict[str, bytes]] = {}
+        size = 0
+        while waiting and size < _BYTES_AT_ONCE and len(parcels) < _PARCELS_AT_ONCE:
             if members := read_packed(folder.parcels / (name := waiting.pop())):
                 parcels[name] = members
                 size += sum(map(len, members.values()))
         connection.begin()
         _insert(connection, folder.run_id, parcels)
         connection.commit()
+        if time.monotonic() >= deadline:
+            return
 
 
 def delete_rows(connection: duckdb.DuckDBPyConnection, run_id: str, parcels: list[str] | None = None) -> None:
@@ -84,66 +84,107 @@ def delete_rows(connection: duckdb.DuckDBPyConnection, run_id: str, parcels: lis
         connection.execute(f"DELETE FROM _stored.{table} WHERE run_id = ?{only}", values)
 
 
-def _mirror(connection: duckdb.DuckDBPyConnection, folder: RunFolder, record: dict[str, Any]) -> bool:
-    run_id = folder.run_id
-    status = connection.execute("SELECT status FROM _stored.runs WHERE run_id = ?", [run_id]).fetchone()
-    if status == ("complete",):
-        return bool(record["status"] == "complete")
-    rows = connection.execute("SELECT parcel FROM _stored.parcels WHERE run_id = ?", [run_id]).fetchall()
-    stored, spooled = {name for (name,) in rows}, folder.parcel_names()
-    _take_parcels(connection, folder, spooled - stored)
-    if record["status"] == "complete" and len(folder.parcel_names()) != record["parcels"]:
+def _compare(connection: duckdb.DuckDBPyConnection, folder: RunFolder) -> list[str]:
+    """Delete the rows of parcels that the folder has lost, and list those still to store, last first."""
+    waiting, lost = set(folder.parcel_names()), []
+    connection.execute("SELECT parcel FROM _stored.parcels WHERE run_id = ?", [folder.run_id])
+    for (name,) in iter(connection.fetchone, None):
+        if name in waiting:
+            waiting.remove(name)
+        else:
+            lost.append(name)
+    if lost:
+        connection.begin()
+        delete_rows(connection, folder.run_id, lost)
+        connection.commit()
+    return sorted(waiting, reverse=True)
+
+
+def write_row(
+    connection: duckdb.DuckDBPyConnection, table: str, row: Mapping[str, Any], *, new: bool
+) -> None:
+    """Insert or update a row of a table of runs."""
+    # The study is large and never changes, so progress does not write it again.
+    columns = [name for name in schema.RUNS.columns if new or name != "study"]
+    names, marks = ", ".join(columns), ", ".join("?" * len(columns))
+    values = [row.get(name) for name in columns]
+    if new:
+        connection.execute(f"INSERT INTO {table} ({names}) VALUES ({marks})", values)
+    else:
+        connection.execute(
+            f"UPDATE {table} SET ({names}) = ({marks}) WHERE run_id = ?", [*values, row["run_id"]]
+        )
+
+
+def _conclude(connection: duckdb.DuckDBPyConnection, folder: RunFolder, record: dict[str, Any]) -> None:
+    """Let a run stand as complete only if the database has every one of its parcels."""
+    counted = connection.execute("SELECT count(*) FROM _stored.parcels WHERE run_id = ?", [folder.run_id])
+    if counted.fetchone() != (record["parcels"],):
         record |= {"status": "interrupted", "finished_at": None}
         folder.save_record(record)
-        _log.warning("Run %s lost part of its spool. The command that started it will finish it.", run_id)
-    complete = bool(record["status"] == "complete")
-    if complete and folder.histories.exists():
-        histories_of(folder.db, run_id).parent.mkdir(exist_ok=True)
-        shutil.rmtree(histories_of(folder.db, run_id), ignore_errors=True)
-        folder.histories.rename(histories_of(folder.db, run_id))
-
-    connection.begin()
-    if stored - spooled:
-        delete_rows(connection, run_id, sorted(stored - spooled))
-    # The study is large and never changes, so progress does not write it again.
-    columns = [name for name in schema.RUNS.columns if not (status and name == "study")]
-    values = [record.get(name) for name in columns]
-    if status:
-        changes = ", ".join(f"{name} = ?" for name in columns)
-        connection.execute(f"UPDATE _stored.runs SET {changes} WHERE run_id = ?", [*values, run_id])
-    else:
-        marks = ", ".join("?" * len(columns))
-        connection.execute(f"INSERT INTO _stored.runs ({', '.join(columns)}) VALUES ({marks})", values)
-    connection.commit()
-    return complete
+        _log.warning("Run %s lost part of its spool. The command that started it finishes it.", folder.run_id)
+    elif folder.histories.exists():
+        (home := histories_of(folder.db, folder.run_id)).parent.mkdir(exist_ok=True)
+        shutil.rmtree(home, ignore_errors=True)
+        folder.histories.rename(home)
 
 
-def mirror(folder: RunFolder, record: dict[str, Any], wait: float) -> None:
-    """Make the database show this run as the spool has it. A complete run then leaves the spool."""
-    try:
-        with opened(folder.db, write=True, wait=wait) as connection:
-            complete = _mirror(connection, folder, record)
-    except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException, OSError) as error:
-        raise RunError(f"{folder.db} could not be written: {error}") from None
-    if complete:
+def _visit(connection: duckdb.DuckDBPyConnection, folder: RunFolder, record: dict[str, Any]) -> bool:
+    """Store a second's worth of parcels, and the run's row. Says whether that was all."""
+    status = connection.execute("SELECT status FROM runs WHERE run_id = ?", [folder.run_id]).fetchone()
+    if status == ("complete",):  # an identical run, which a lock hid when this one began
+        return True
+    _take_parcels(connection, folder, waiting := _compare(connection, folder))
+    if record["status"] == "complete" and not waiting:
+        _conclude(connection, folder, record)
+    early = {"status": "running", "finished_at": None} if record["status"] == "complete" and waiting else {}
+    write_row(connection, "_stored.runs", record | early, new=status is None)
+    return not waiting
+
+
+def mirror(folder: RunFolder, record: dict[str, Any], wait: float, *, briefly: bool = False) -> None:
+    """Make the database show this run as the spool has it, or `briefly` only take a step towards that.
+
+    A complete run then leaves the spool. If it has lost parcels, `record` is changed to say 'interrupted'.
+    """
+    with database.writing(folder.db):
+        database.create(folder.db, folder.path)
+        while True:
+            with database.opened(folder.db, write=True, wait=wait) as connection:
+                if _visit(connection, folder, record):
+                    break
+            if briefly:
+                return
+            time.sleep(0.1)  # longer than those who wait for the lock sleep between tries
+    if record["status"] == "complete":
         folder.remove()
     elif record["status"] != "running":
         with suppress(OSError):
             folder.mirrored.touch()
 
 
+def _take_in(folder: RunFolder) -> None:
+    with folder.claimed():
+        if not (record := folder.record()):
+            return
+        if record["format"] > schema.FORMAT:
+            raise RunError("it is from a newer oncosweep.")
+        if record["status"] == "running":
+            record["status"] = "interrupted"
+        mirror(folder, record, wait=0 if folder.path in _known_to_wait else 1)
+
+
 def take_in(db: Path) -> None:
     """Store what finished or dead processes left in the spool. Live runs look after themselves."""
     for folder in RunFolder.all_in(db):
-        if folder.mirrored.exists():
-            continue
         try:
-            with lock_of(db, folder.run_id).acquire(timeout=0):
-                if record := folder.record():
-                    if record["status"] == "running":
-                        record["status"] = "interrupted"
-                    mirror(folder, record, wait=1)
-        except Timeout:
+            if not folder.mirrored.exists():
+                _take_in(folder)
+        except BusyError:
             continue
         except (RunError, OSError) as error:
-            _log.warning("Run %s is waiting in the spool, and is not shown: %s", folder.run_id, error)
+            if folder.path not in _known_to_wait and not folder.is_claimed():
+                _log.warning(
+                    "Run %s is waiting in the spool, so its results are not shown: %s", folder.run_id, error
+                )
+            _known_to_wait.add(folder.path)

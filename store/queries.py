@@ -2,8 +2,9 @@
 
 import logging
 import re
-import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,56 @@ from oncosweep.errors import InputError, suggest
 
 from . import schema
 from .database import opened
-from .ingest import take_in
+from .ingest import take_in, write_row
 from .spool import RunFolder
 
 _SEALED = {"enable_external_access": False, "memory_limit": "1GB", "threads": 2, "lock_configuration": True}
+_RESUME = "It is not complete; the command that started it finishes it."
+_WHAT_TO_DO = {
+    "running": "It is not complete yet; `oncosweep runs` shows its progress.",
+    "spooled": "It is stored as soon as the database can be written.",
+}
+
+
+def _correct_runs(connection: duckdb.DuckDBPyConnection, db: Path) -> None:
+    """Make `runs` tell this connection what a lock or a dead process has kept out of the database."""
+    stored = dict(connection.execute("SELECT run_id, status FROM runs").fetchall())
+    records = {
+        folder.run_id: record
+        for folder in RunFolder.all_in(db)
+        if stored.get(folder.run_id) != "complete" and (record := folder.record())
+    }
+    if not records and "running" not in stored.values():
+        return
+    connection.execute("CREATE OR REPLACE TEMP TABLE runs AS FROM _stored.runs")
+    for run_id, record in records.items():
+        write_row(connection, "temp.runs", record, new=run_id not in stored)
+    statuses = stored | {run_id: record["status"] for run_id, record in records.items()}
+    for run_id, status in statuses.items():
+        if status == "complete" and run_id in records:
+            status = "spooled"
+        elif status == "running" and not RunFolder(db, run_id).is_claimed():
+            status = "interrupted"
+        else:
+            continue
+        connection.execute("UPDATE temp.runs SET status = ? WHERE run_id = ?", [status, run_id])
+
+
+@contextmanager
+def _reading(db: Path, settings: Mapping[str, Any] = {}) -> Iterator[duckdb.DuckDBPyConnection]:
+    take_in(db)
+    with opened(db, settings=settings) as connection:
+        _correct_runs(connection, db)
+        yield connection
 
 
 def query(db: str | Path, sql: str, parameters: Sequence[Any] = ()) -> pl.DataFrame:
     """Run the project's own SQL. Values from users go in `parameters`."""
-    take_in(Path(db))
-    with opened(Path(db)) as connection:
-        return connection.sql(sql, params=list(parameters) or None).pl()
+    with _reading(Path(db)) as connection:
+        try:
+            return connection.sql(sql, params=list(parameters) or None).pl()
+        except duckdb.IOException as error:
+            raise InputError(f"{db} cannot be read: {error}") from None
 
 
 def _require_reading(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
@@ -45,14 +85,21 @@ def _require_reading(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
         )
 
 
-def _as_frame(result: Any, rows: int | None) -> pl.DataFrame:
+def _answer(
+    connection: duckdb.DuckDBPyConnection, sql: str, parameters: Sequence[Any], rows: int | None
+) -> pl.DataFrame:
+    _require_reading(connection, sql)
+    result: Any = connection.sql(sql, params=list(parameters) or None)
     if any(str(kind) == "INTERVAL" for kind in result.types):  # polars has no such type
         columns = ('"' + name.replace('"', '""') + '"' for name in result.columns)
         kinds = ("::VARCHAR" * (str(kind) == "INTERVAL") for kind in result.types)
         result = result.project(
             ", ".join(f"{name}{kind} AS {name}" for name, kind in zip(columns, kinds, strict=True))
         )
-    frame: pl.DataFrame = (result if rows is None else result.limit(rows)).pl()
+    result = result if rows is None else result.limit(rows)
+    # Only `.pl()` renames columns that share a name, but importing pyarrow for it is slow.
+    distinct = len(set(result.columns)) == len(result.columns)
+    frame = pl.DataFrame(result.materialize()) if distinct else result.pl()
     # DuckDB's sum of whole numbers arrives as a decimal.
     whole = [name for name, kind in frame.schema.items() if isinstance(kind, pl.Decimal) and kind.scale == 0]
     return frame.with_columns(
@@ -70,20 +117,19 @@ def user_query(
     seconds: float | None = None,
 ) -> pl.DataFrame:
     """Run a user's query, which cannot write. If `sealed`, it cannot reach any other file either."""
-    take_in(Path(db))
-    with opened(Path(db), settings=_SEALED if sealed else {}) as connection:
-        timer = threading.Timer(seconds or 0, connection.interrupt)
+    # In a thread of its own, because a thread that works for DuckDB can be deaf to Ctrl-C.
+    with _reading(Path(db), _SEALED if sealed else {}) as connection, ThreadPoolExecutor(1) as thread:
+        answer = thread.submit(_answer, connection, sql, parameters, rows)
         try:
-            _require_reading(connection, sql)
-            if seconds:
-                timer.start()
-            return _as_frame(connection.sql(sql, params=list(parameters) or None), rows)
-        except duckdb.InterruptException:
+            return answer.result(seconds or None)
+        except TimeoutError:
             raise InputError(f"the query was stopped after {seconds} seconds.") from None
         except (duckdb.Error, pl.exceptions.PolarsError) as error:
             raise InputError(f"the query failed. {error}") from None
         finally:
-            timer.cancel()
+            while not answer.done():
+                connection.interrupt()
+                wait([answer], 0.05)
 
 
 def list_runs(db: str | Path) -> pl.DataFrame:
@@ -108,7 +154,7 @@ def named_runs(runs: pl.DataFrame, run: str) -> pl.DataFrame:
 
 
 def find_run(db: str | Path, run: str | None = None, having: str | None = "outcomes") -> dict[str, Any]:
-    """The row of `runs` for an id or name, or else the latest complete run, with rows in the view `having`."""
+    """The row of `runs` for an id or name, or else the latest complete run with rows in `having`."""
     if having is not None and having not in schema.views():
         raise KeyError(having)
     fits = f"run_id IN (SELECT DISTINCT run_id FROM {having})" if having else "status = 'complete'"
@@ -124,6 +170,6 @@ def find_run(db: str | Path, run: str | None = None, having: str | None = "outco
             )
         return found.row(0, named=True)
     if unfinished:
-        raise InputError(f"{db}: {unfinished}, not complete. The command that started it finishes it.")
+        raise InputError(f"{db}: {unfinished}. {_WHAT_TO_DO.get(runs['status'][0], _RESUME)}")
     subject = "it holds no complete run with" if run is None else f"run '{run}' has no"
     raise InputError(f"{db}: {subject} {having or 'results'}. `oncosweep runs` lists what is there.")

@@ -1,14 +1,16 @@
 """Recording one run, so that nothing finished is lost and the same command resumes it."""
 
+import errno
 import hashlib
 import json
 import logging
+import math
+import os
 import platform
 import secrets
-import shutil
 import time
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -17,17 +19,17 @@ from types import TracebackType
 from typing import Any, Self
 
 import polars as pl
-from filelock import Timeout
 
 import oncosweep
 from oncosweep.errors import InputError, RunError
 from oncosweep.files import write_atomically
 
-from . import database
+from . import database, schema
 from .ingest import SCENARIOS, mirror, parcel_of, take_in
-from .spool import ID_LENGTH, RunFolder, lock_of, read_packed, spool_of
+from .spool import ID_LENGTH, BusyError, RunFolder, read_packed
 
 _SECONDS_BETWEEN_WRITES = 2.0
+_REST_AFTER_WRITING = 10  # times as long as the write took, which leaves the database to readers
 _log = logging.getLogger("oncosweep")
 
 
@@ -77,75 +79,86 @@ class Recorder:
         self.reused = self.resumed = False
         self.finished: set[tuple[str, int]] = set()
         self._next_write = 0.0
+        self._parcels = 0
 
     def __enter__(self) -> Self:
         stored = self._stored_twin()  # before anything is written beside a file that is not ours
-        try:
-            spool_of(self._db).mkdir(parents=True, exist_ok=True)
-            self._lock = lock_of(self._db, self.run_id)
+        take_in(self._db)
+        self.folder = RunFolder(self._db, self.run_id)
+        with ExitStack() as stack:
             try:
-                self._lock.acquire(timeout=1)
-            except Timeout:
-                _log.info("An identical run is under way in another process. Waiting for it.")
-                self._lock.acquire()
-                stored = self._stored_twin()
-        except OSError as error:
-            raise InputError(f"{self._db}: cannot write in its folder: {error.strerror}.") from None
-        try:
-            self._begin(stored)
-        except BaseException as error:
-            self._lock.release()
-            if isinstance(error, OSError):
-                raise self._disk_error(error) from None
-            raise
+                try:
+                    stack.enter_context(self.folder.claimed(wait=1))
+                except BusyError:
+                    _log.info("An identical run is under way in another process. Waiting for it.")
+                    stack.enter_context(self.folder.claimed(wait=math.inf))
+                self._begin(stored or self._stored_twin())  # another process may just have stored one
+            except OSError as error:
+                if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                    raise self._disk_error(error) from None
+                raise InputError(f"{self._db}: cannot write in its folder: {error.strerror}.") from None
+            self._claim = stack.pop_all()
         return self
 
     def _stored_twin(self) -> str | None:
         """The id of a complete identical run in the database, as far as locks let us see."""
-        with suppress(database.LockedError):
-            if database.exists(self._db):
-                with database.opened(self._db, wait=2):
-                    pass
-            take_in(self._db)
-            if database.exists(self._db):
-                with database.opened(self._db, wait=2) as connection:
-                    twins = "SELECT max(run_id) FROM runs WHERE fingerprint = ? AND status = 'complete'"
-                    return connection.execute(twins, [self._fingerprint]).fetchall()[0][0]  # type: ignore[no-any-return]
+        if not database.exists(self._db):
+            return None
+        with suppress(database.LockedError), database.opened(self._db, wait=1) as connection:
+            twins = "SELECT max(run_id) FROM runs WHERE fingerprint = ? AND status = 'complete'"
+            twin: str | None = connection.execute(twins, [self._fingerprint]).fetchall()[0][0]
+            return twin
         return None
 
     def _begin(self, stored: str | None) -> None:
         twins = {
             folder.run_id: folder.record() or {}
             for folder in RunFolder.all_in(self._db)
-            if folder.run_id.startswith(self.run_id)
+            if folder.run_id.startswith(self.run_id) and folder.path.exists()
         }
-        unfinished = [run_id for run_id, record in twins.items() if record.get("status") != "complete"]
-        complete = stored or next((run_id for run_id in twins if run_id not in unfinished), None)
+        spooled = [run_id for run_id, record in twins.items() if record.get("status") == "complete"]
+        for run_id in spooled:  # storing it shows whether it is still whole
+            with suppress(RunError):
+                mirror(RunFolder(self._db, run_id), twins[run_id], wait=1)
+        whole = [run_id for run_id in spooled if twins[run_id]["status"] == "complete"]
+        if stored in twins and stored not in whole:  # begun while a lock hid the stored run
+            RunFolder(self._db, stored).remove()
+        complete = stored or next(iter(whole), None)
         if complete and not self._force:
-            self.run_id, self.reused = complete, True
-            _log.info("Run %s is identical and complete, so it is reused. --force runs it again.", complete)
-            with suppress(database.LockedError), database.opened(self._db, write=True, wait=2) as connection:
-                connection.execute(
-                    "UPDATE _stored.runs SET last_used_at = ? WHERE run_id = ?", [_now(), complete]
-                )
+            self._reuse(complete)
             return
-        if resumable := [run_id for run_id in unfinished if run_id != stored]:
+        if resumable := [run_id for run_id in twins if run_id not in (stored, *whole)]:
             self.run_id, self.resumed = resumable[0], True
         elif complete:
             self.run_id += f"-{secrets.token_hex(2)}"
+        self._start(twins.get(self.run_id, {}).get("started_at", _now()))
+
+    def _reuse(self, run_id: str) -> None:
+        self.run_id, self.reused = run_id, True
+        _log.info("Run %s is identical and complete, so it is reused. --force runs it again.", run_id)
+        try:
+            with database.writing(self._db), database.opened(self._db, write=True, wait=1) as connection:
+                connection.execute(
+                    "UPDATE _stored.runs SET last_used_at = ? WHERE run_id = ?", [_now(), run_id]
+                )
+        except RunError as error:
+            _log.warning(
+                "%s Give other commands --run %s, since it may not count as the latest.", error, run_id
+            )
+
+    def _start(self, started_at: str) -> None:
+        if self._db.exists() and not os.access(self._db, os.W_OK):
+            raise InputError(f"{self._db} is read-only. Change that, or choose another --db.")
         self.folder = RunFolder(self._db, self.run_id)
-        if not self._keep_parcels:
-            shutil.rmtree(self.folder.parcels, ignore_errors=True)
-        for part in (self.folder.parcels, self.folder.shards):
-            part.mkdir(parents=True, exist_ok=True)
-        self._parcels = 0
+        self.folder.prepare(keep_parcels=self._keep_parcels)
         for name in self.folder.parcel_names():
             if members := read_packed(self.folder.parcels / name):
                 self.finished.update((owner, number) for owner, number in json.loads(members[SCENARIOS]))
                 self._parcels += 1
-        started_at = twins.get(self.run_id, {}).get("started_at", _now())
-        self._record = self._run.row() | {"run_id": self.run_id, "fingerprint": self._fingerprint}
-        self._record |= {
+        self._record = self._run.row() | {
+            "format": schema.FORMAT,
+            "run_id": self.run_id,
+            "fingerprint": self._fingerprint,
             "status": "running",
             "progress": 0.0,
             "started_at": started_at,
@@ -166,9 +179,9 @@ class Recorder:
             return
         self.folder.save_record(self._record)
         with suppress(RunError):
-            mirror(self.folder, self._record, wait=0)
-        # Leave the database free for readers most of the time.
-        self._next_write = time.monotonic() + max(_SECONDS_BETWEEN_WRITES, 10 * (time.monotonic() - started))
+            mirror(self.folder, self._record, wait=0, briefly=True)
+        took = time.monotonic() - started
+        self._next_write = started + took + max(_SECONDS_BETWEEN_WRITES, _REST_AFTER_WRITING * took)
 
     def _disk_error(self, error: OSError) -> RunError:
         return RunError(
@@ -188,7 +201,7 @@ class Recorder:
             )
         except RunError as error:
             raise RunError(
-                f"{error}. The run is safe in the spool, and the next command takes it in."
+                f"{error} The run is safe in the spool, and the next command takes it in."
             ) from None
         if self._record["status"] != "complete":
             raise RunError(
@@ -196,14 +209,17 @@ class Recorder:
             )
 
     def _abandon(self, error: BaseException) -> None:
+        if not (self.resumed or self._parcels or self._next_write):  # it never began, so it is no run
+            self.folder.remove()
+            return
         failed = isinstance(error, Exception)
         self._record |= {
             "status": "failed" if failed else "interrupted",
             "message": str(error) if failed else None,
         }
-        with suppress(OSError, RunError):
+        with suppress(OSError, RunError, InputError):
             self.folder.save_record(self._record)
-            mirror(self.folder, self._record, wait=1)
+            mirror(self.folder, self._record, wait=1, briefly=True)
         if not failed:
             _log.info("Interrupted. Finished work is kept, and the same command resumes run %s.", self.run_id)
 
@@ -222,4 +238,4 @@ class Recorder:
         except OSError as disk:
             raise self._disk_error(disk) from None
         finally:
-            self._lock.release()
+            self._claim.close()

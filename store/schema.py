@@ -30,7 +30,10 @@ RUNS = View(
         "name": ("VARCHAR", "The study's name."),
         "model": ("VARCHAR", "'prostate' or 'staged'."),
         "kind": ("VARCHAR", "'run', 'calibration', 'validation' or 'optimization'."),
-        "status": ("VARCHAR", "'running', 'complete', 'interrupted' or 'failed'."),
+        "status": (
+            "VARCHAR",
+            "'running', 'complete', 'interrupted' or 'failed'; or 'spooled', if finished but not yet stored.",
+        ),
         "progress": ("DOUBLE", "Share of the work that is done."),
         "seed": ("BIGINT", "Random seed."),
         "people": ("BIGINT", "People simulated in each scenario."),
@@ -59,7 +62,8 @@ def views() -> dict[str, View]:
     return declared
 
 
-def _text(value: str) -> str:
+def literal(value: str) -> str:
+    """Text as SQL, for statements that take no bound values."""
     return "'" + value.replace("'", "''") + "'"
 
 
@@ -72,9 +76,9 @@ def _view(name: str, view: View, rows: str) -> list[str]:
     columns = ", ".join(f'"{column}"' for column in view.columns)
     return [
         f"CREATE OR REPLACE VIEW {name} AS SELECT {columns} FROM {rows}",
-        f"COMMENT ON VIEW {name} IS {_text(view.comment)}",
+        f"COMMENT ON VIEW {name} IS {literal(view.comment)}",
         *(
-            f'COMMENT ON COLUMN {name}."{column}" IS {_text(note)}'
+            f'COMMENT ON COLUMN {name}."{column}" IS {literal(note)}'
             for column, (_, note) in view.columns.items()
         ),
     ]

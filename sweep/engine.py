@@ -19,6 +19,8 @@ from .progress import progress_bar
 from .shards import histories_of, parcel, simulator_of, totals_from, views_of, work_on
 from .study import Study, StudyLike, load_study
 
+_log = logging.getLogger("oncosweep")
+
 
 class _Collector:
     """Keeps finished shards, and stores each family of scenarios once all its people are summed."""
@@ -101,7 +103,12 @@ def execute(plan: Plan, recorder: Recorder, executor: Executor, report: Callable
 def reporting(recorder: Recorder, title: str, shown: bool) -> Iterator[Callable[[float], None]]:
     """Yields a function that shows the share done in the progress bar and in the database."""
     if recorder.resumed:
-        logging.getLogger("oncosweep").info("Resuming run %s.", recorder.run_id)
+        _log.info("Resuming run %s.", recorder.run_id)
+    if "working_dir_files" in recorder.folder.path.parts:
+        _log.warning(
+            "The database is in this Ray job's working directory, which Ray deletes when the job ends. "
+            "To keep the results, give --db an absolute path on the head node."
+        )
     with progress_bar(title, 1, shown) as show:
 
         def report(share: float) -> None:

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import pytest
@@ -30,6 +33,26 @@ def cli(capsys, tmp_path, monkeypatch):
         return Ended(stopped.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def holder():
+    """A context in which another process has a database open. It gives that process's id."""
+
+    @contextmanager
+    def hold(db, *, read_only):
+        code = (
+            f"import duckdb, sys; db = duckdb.connect(sys.argv[1], {read_only}); print(flush=True); input()"
+        )
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with subprocess.Popen([sys.executable, "-c", code, db], **pipes) as process:
+            try:
+                assert process.stdout.readline()
+                yield process.pid
+            finally:
+                process.communicate(b"\n")
+
+    return hold
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 import json
 import logging
 from enum import StrEnum
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -49,17 +50,23 @@ def _details(db: Path, row: dict[str, Any]) -> dict[str, list[str | None]]:
     }
 
 
-def _repeat(db: Path, row: dict[str, Any]) -> None:
+def _repeat(db: Path, row: dict[str, Any], **where: Any) -> None:
     from oncosweep import sweep
+    from oncosweep.store.housekeeping import one_run
 
     from ..summary import print_summary
 
-    if row["kind"] not in ("run", "optimization"):
-        raise InputError(
-            f"run {row['run_id']} is a {row['kind']}. Repeat it with the command that made it, and --force."
+    study = json.loads(row["study"])
+    if row["kind"] in ("calibration", "validation"):
+        run_id = import_module(f"oncosweep.sweep.{row['kind']}.engine").repeat(study, db, **where)
+        _log.info("Repeated it as run %s.", run_id)
+    else:
+        run_id = (sweep.run if row["kind"] == "run" else sweep.optimize)(study, db, force=True, **where)
+        print_summary(db, run_id)
+    if one_run(db, run_id)["fingerprint"] != row["fingerprint"]:
+        _log.warning(
+            "Run %s was made by another version (%s), so results may differ.", row["run_id"], row["versions"]
         )
-    command = sweep.run if row["kind"] == "run" else sweep.optimize
-    print_summary(db, command(json.loads(row["study"]), db, force=True))
 
 
 def runs(
@@ -70,8 +77,14 @@ def runs(
     output: Annotated[
         Path | None, Option("--output", help="A file for the table; for export, a folder.")
     ] = None,
+    executor: options.Executor = options.ExecutorName.auto,
+    address: options.Address = None,
+    workers: options.Workers = None,
 ) -> None:
-    """List runs with their progress; or show, export, repeat or delete one."""
+    """List runs with their progress; or show, export, repeat or delete one.
+
+    --executor, --address and --workers are for repeat.
+    """
     import polars as pl
 
     from oncosweep.store import housekeeping, queries
@@ -88,11 +101,10 @@ def runs(
     if action == Action.show:
         emit(pl.DataFrame(_details(db, row)), format, output)
     elif action == Action.export:
-        folder = output or Path(f"run-{''.join(filter(str.isalnum, row['run_id']))}")
-        written = housekeeping.export_run(db, row, folder)
-        _log.info("Wrote %s in %s.", ", ".join(path.name for path in written), folder)
+        written = housekeeping.export_run(db, row, output)
+        _log.info("Wrote %s in %s.", ", ".join(path.name for path in written), written[0].parent)
     elif action == Action.repeat:
-        _repeat(db, row)
+        _repeat(db, row, executor=executor.value, address=address, workers=workers)
     else:
         housekeeping.delete_run(db, row["run_id"])
         _log.info("Deleted run %s.", row["run_id"])

@@ -45,10 +45,7 @@ def open_executor(
         from .actors import ActorPool
         from .ray_session import connected
 
-        with (
-            connected(address, workers) as embedded,
-            ActorPool(workers, seconds, autoscale=not embedded) as pool,
-        ):
+        with connected(address, workers), ActorPool(workers, seconds) as pool:
             yield pool
     else:
         with ThreadExecutor(workers or usable_cores()) as threads:

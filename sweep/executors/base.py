@@ -4,7 +4,8 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from itertools import islice
+from typing import Generic, Protocol, TypeVar
 
 from oncosweep.errors import InputError, RunError
 
@@ -26,13 +27,18 @@ class Executor(Protocol):
     ) -> Iterator[tuple[Item, Result]]:
         """Yield each item with its result, in any order, taking items only as workers need them.
 
-        The context reaches each worker once. An item that fails is tried again; if it keeps failing, the
-        others are finished first, and then a RunError names it with `describe`.
+        The context reaches each worker once, so it must not change. An item that fails is tried again; if
+        it keeps failing, the others are finished first, and then a RunError names it with `describe`.
         """
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def reason_for(error: BaseException) -> InputError | str:
+    """What `Backlog.failed` needs of an error, in a form that any process can unpickle."""
+    return InputError(str(error)) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 @dataclass
@@ -49,12 +55,13 @@ class Backlog(Generic[Item]):
         self._waiting: deque[Task[Item]] = deque()
         self._given_up: list[str] = []
 
+    def count(self, up_to: int) -> int:
+        """How many items wait, looking no further ahead than that."""
+        self._waiting.extend(map(Task, islice(self._fresh, max(up_to - len(self._waiting), 0))))
+        return min(len(self._waiting), up_to)
+
     def __bool__(self) -> bool:
-        if not self._waiting:
-            for item in self._fresh:
-                self._waiting.append(Task(item))
-                break
-        return bool(self._waiting)
+        return self.count(1) > 0
 
     def take(self) -> Task[Item]:
         return self._waiting.popleft()
@@ -62,7 +69,7 @@ class Backlog(Generic[Item]):
     def put_back(self, task: Task[Item]) -> None:
         self._waiting.append(task)
 
-    def failed(self, task: Task[Item], error: Any) -> None:
+    def failed(self, task: Task[Item], error: InputError | str) -> None:
         """Try again, or give up on this item. A user's mistake would only happen again."""
         if isinstance(error, InputError):
             raise InputError(f"{self._describe(task.item)}: {error}")
@@ -70,8 +77,7 @@ class Backlog(Generic[Item]):
         if task.failures < ATTEMPTS:
             self.put_back(task)
             return
-        reason = f"{type(error).__name__}: {error}" if isinstance(error, BaseException) else error
-        self._given_up.append(f"{self._describe(task.item)} failed {ATTEMPTS} times ({reason})")
+        self._given_up.append(f"{self._describe(task.item)} failed {ATTEMPTS} times ({error})")
         if len(self._given_up) >= _MOST_FAILURES:
             self.raise_failures()
 
@@ -79,5 +85,6 @@ class Backlog(Generic[Item]):
         if self._given_up:
             others = f", and so did {len(self._given_up) - 1} more" if len(self._given_up) > 1 else ""
             raise RunError(
-                f"{self._given_up[0]}{others}. Finished work is kept, and the same command tries the rest again."
+                f"{self._given_up[0]}{others}. "
+                "Finished work is kept, and the same command tries the rest again."
             )

@@ -5,6 +5,9 @@ import os
 import secrets
 import signal
 import site
+import socket
+import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
@@ -13,14 +16,19 @@ from pathlib import Path
 from typing import Any
 
 import ray
-from ray._private import ray_constants
+from ray._private import ray_constants, services
 from ray._raylet import AuthenticationTokenLoader, Config
+from ray.exceptions import AuthenticationError
 
-from oncosweep.errors import RunError
+from oncosweep.errors import InputError, RunError
 
+from . import janitor
 from .base import usable_cores
 
 _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+_LONGEST_TEMPORARY_PATH = 20  # Ray puts its sockets 80 characters further down, and their paths hold 103
+_SECONDS_TO_CONNECT = 10
+_HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
 
 
 @contextmanager
@@ -38,7 +46,7 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _constant(name: str, value: bool) -> Iterator[None]:
+def _constant(name: str, value: int) -> Iterator[None]:
     """Ray reads some variables once, on import, which may have happened long ago."""
     before = getattr(ray_constants, name)
     setattr(ray_constants, name, value)
@@ -69,47 +77,108 @@ def _reread_token() -> None:
     Config.initialize("")
 
 
+@contextmanager
+def private_folder() -> Iterator[Path]:
+    """A folder for one Ray. Both go with the block, or with this process if it is killed."""
+    short = len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY_PATH or os.name == "nt"
+    folder = tempfile.mkdtemp(prefix="oncosweep-", dir=None if short else "/tmp")
+    command = [sys.executable, "-P", janitor.__file__, folder]
+    # In a session of its own, so that signals for the driver's group pass it by.
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as process:
+        try:
+            yield Path(folder)
+        finally:
+            process.communicate(b".")  # closing is not enough if a forked child has the pipe too
+
+
 def _start_embedded(stack: ExitStack, workers: int | None) -> None:
-    home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="oncosweep-ray-")))
+    home = stack.enter_context(private_folder())
     stack.callback(_reread_token)
     stack.enter_context(_environment({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}))
     stack.enter_context(_constant("ENABLE_RAY_CLUSTER", False))
     _reread_token()
     stack.callback(ray.shutdown)
     # Ray's children inherit the environment as they start. This process then gets its own back.
-    with _environment(offline_environment(home)), _constant("RAY_ENABLE_UV_RUN_RUNTIME_ENV", False):
-        ray.init(
-            address="local",
-            num_cpus=workers or usable_cores(),
-            num_gpus=0,
-            include_dashboard=False,
-            object_store_memory=2**29,
-            **_QUIET,
+    with _environment(offline_environment(home)):
+        try:
+            ray.init(
+                address="local",
+                num_cpus=workers or usable_cores(),
+                num_gpus=0,
+                include_dashboard=False,
+                object_store_memory=2**29,
+                _temp_dir=str(home),
+                **_QUIET,
+            )
+        except Exception as error:  # Ray has no one class for these
+            raise RunError(f"Ray could not start: {error}\n--executor local does without it.") from None
+
+
+def _require_listener(address: str) -> None:
+    """Ray itself would go on trying for many minutes."""
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    if not host or "/" in host or not port.isdecimal() or int(port) > 65535:
+        raise InputError(
+            f"'{address}' (from --address or RAY_ADDRESS) is not the address of a Ray cluster. Give the "
+            "head's HOST:PORT, where the port is usually 6379, or 'auto' on one of its nodes."
+        )
+    try:
+        with socket.create_connection((host.strip("[]"), int(port)), _SECONDS_TO_CONNECT) as connection:
+            connection.sendall(_HTTP2_GREETING)
+            reply = connection.recv(1)
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"no Ray cluster answers at {address} ({error}). Check --address or RAY_ADDRESS, and that the "
+            "head is running."
+        ) from None
+    if reply >= b" ":  # Ray answers in binary; web servers, Redis and SSH in text
+        raise InputError(
+            f"what answers at {address} is not a Ray cluster. Give the head's own port, usually 6379, "
+            "and not the dashboard's."
         )
 
 
 def _join(stack: ExitStack, address: str) -> None:
-    if address.rpartition("//")[2].startswith(("127.", "localhost", "[::1]")):
+    if address == "auto":
+        try:
+            address = services.get_ray_address_from_environment("auto", None)
+        except ConnectionError:
+            raise InputError("the address is 'auto', but no Ray is running on this machine.") from None
+    _require_listener(address)
+    if not address.startswith("ray://") and not services.find_node_ids():
+        raise InputError(
+            f"to join {address}, this machine has to be one of its nodes. Use `ray job submit`, or first run "
+            f"`ray start --address {address} --num-cpus 0` here."
+        )
+    if address.removeprefix("ray://").startswith(("127.", "localhost", "[::1]")):
         stack.enter_context(_constant("ENABLE_RAY_CLUSTER", False))
     stack.callback(ray.shutdown)
     try:
-        with _constant("RAY_ENABLE_UV_RUN_RUNTIME_ENV", False):
+        with _constant("NUM_REDIS_GET_RETRIES", 1):
             ray.init(address=address, **_QUIET)
+    except AuthenticationError:
+        raise InputError(
+            f"the Ray cluster at {address} wants its token. Set RAY_AUTH_MODE=token, and put the cluster's "
+            "token in RAY_AUTH_TOKEN or ~/.ray/auth_token."
+        ) from None
     except Exception as error:  # Ray has no one class for these
         raise RunError(f"could not join the Ray cluster at {address}: {error}") from None
 
 
 @contextmanager
-def connected(address: str | None, workers: int | None) -> Iterator[bool]:
-    """Be connected to Ray, and say whether it is embedded. A connection of the caller's own is left open."""
+def connected(address: str | None, workers: int | None) -> Iterator[None]:
+    """Be connected to Ray. A connection of the caller's own is used, and left open."""
     if ray.is_initialized():
-        yield False
+        if address not in (None, "auto", current := ray.get_runtime_context().gcs_address):
+            logging.getLogger("oncosweep").warning("Using the open connection to Ray at %s.", current)
+        yield
         return
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():  # Ray installs a handler and leaves it
             stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM) or signal.SIG_DFL)
-        if address:
-            _join(stack, address)
-        else:
-            _start_embedded(stack, workers)
-        yield not address
+        with _constant("RAY_ENABLE_UV_RUN_RUNTIME_ENV", False):
+            if address and address != "local":
+                _join(stack, address)
+            else:
+                _start_embedded(stack, workers)
+        yield

@@ -1,12 +1,14 @@
 """Threads on this machine. The kernels release Python's global lock."""
 
+import logging
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Self
 
 from threadpoolctl import threadpool_limits
 
-from .base import Backlog, Context, Item, Result, Task
+from .base import Backlog, Context, Item, Result, Task, reason_for
 
 
 class ThreadExecutor:
@@ -21,8 +23,14 @@ class ThreadExecutor:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._threads.shutdown(cancel_futures=True)
-        self._library_threads.restore_original_limits()
+        # A thread cannot be stopped, so after Ctrl-C there may be a wait to explain.
+        notice = threading.Timer(2, logging.getLogger("oncosweep").info, ["Waiting for work in hand to end."])
+        notice.start()
+        try:
+            self._threads.shutdown(cancel_futures=True)
+        finally:
+            notice.cancel()
+            self._library_threads.restore_original_limits()
 
     def map(
         self,
@@ -40,7 +48,7 @@ class ThreadExecutor:
             for future in wait(in_flight, return_when=FIRST_COMPLETED).done:
                 task = in_flight.pop(future)
                 if error := future.exception():
-                    backlog.failed(task, error)
+                    backlog.failed(task, reason_for(error))
                 else:
                     yield task.item, future.result()
         backlog.raise_failures()

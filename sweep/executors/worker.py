@@ -8,7 +8,14 @@ from typing import Any
 import oncosweep
 import oncosweep.core
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "POLARS_MAX_THREADS",
+)
 
 
 @cache
@@ -30,19 +37,26 @@ def worker_class() -> type:
             os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
             self.token: int | None = None
 
-        def greet(self) -> str:
-            try:
-                from oncosweep.sweep.executors import worker
-            except ImportError as error:
-                return f"no usable oncosweep ({error})"
-            from threadpoolctl import threadpool_limits
-
-            threadpool_limits(1)  # for libraries that were loaded before the variables were set
-            return f"oncosweep {worker.build()}"
-
-        def work(self, token: int, job: list[Any], item: Any) -> tuple[Any, Exception | None]:
-            """The result or the error. `job` is a reference in a list, so that Ray does not fetch it each time."""
+        def greet(self) -> tuple[str, str]:
+            """The node's id, and the code that it has."""
             import ray
+
+            node = ray.get_runtime_context().get_node_id()
+            try:
+                from threadpoolctl import threadpool_limits
+
+                from oncosweep.sweep.executors import worker
+
+                threadpool_limits(1)  # for libraries that were loaded before the variables were set
+                return node, f"oncosweep {worker.build()}"
+            except Exception as error:
+                return node, f"no usable oncosweep ({error})"
+
+        def work(self, token: int, job: list[Any], item: Any) -> tuple[Any, Any]:
+            """The result, or why there is none. The job is in a list, or Ray would fetch it each time."""
+            import ray
+
+            from oncosweep.sweep.executors.base import reason_for
 
             try:
                 if token != self.token:
@@ -50,6 +64,6 @@ def worker_class() -> type:
                     self.token = token
                 return self.function(self.context, item), None
             except Exception as error:
-                return None, error
+                return None, reason_for(error)
 
     return OncosweepWorker
