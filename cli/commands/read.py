@@ -10,6 +10,13 @@ from ..options import Format, Output, OutputFormat
 from ..output import emit
 
 
+Where = Annotated[
+    list[str] | None,
+    Option("--where", metavar='"COLUMN=VALUE"', help="Choose a year, sex, race or site. Repeatable."),
+]
+Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="The workbook's sheet.")]
+
+
 class Kind(StrEnum):
     life_table = "life-table"
     incidence = "incidence"
@@ -19,12 +26,11 @@ class Kind(StrEnum):
 
 def read(
     kind: Annotated[Kind, Argument(help="What the table holds.", metavar="KIND", case_sensitive=False)],
-    file: Annotated[Path, Argument(help="An agency's export, or a CSV, TSV, Excel or Parquet file.")],
-    where: Annotated[
-        list[str] | None,
-        Option("--where", metavar='"COLUMN=VALUE"', help="Choose a year, sex, race or site. Repeatable."),
-    ] = None,
-    sheet: Annotated[str | None, Option("--sheet", help="The workbook's sheet, by name.")] = None,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="An agency's export, or a CSV, TSV, Excel or Parquet file.")
+    ],
+    where: Where = None,
+    sheet: Sheet = None,
     format: OutputFormat = Format.table,
     output: Output = None,
 ) -> None:
@@ -36,18 +42,19 @@ def read(
     from oncosweep.inputs.reader import read_table
     from oncosweep.inputs.source import Source
 
-    frame = read_table(Source(file=file, where=_choices(where or []), sheet=sheet), kind.value)
+    frame = read_table(Source(file=file, where=choices(where), sheet=sheet), kind.value)
     if output is not None and output.resolve() == file.resolve():
         raise InputError(f"{output}: is the file being read. Give --output another name.")
     emit(frame, format, output)
 
 
-def _choices(pairs: list[str]) -> dict[str, str | int | float]:
-    choices: dict[str, str | int | float] = {}
-    for pair in pairs:
+def choices(pairs: list[str] | None) -> dict[str, str | int | float]:
+    """The `--where` flags as a study would give them."""
+    chosen: dict[str, str | int | float] = {}
+    for pair in pairs or []:
         column, _, value = (part.strip() for part in pair.partition("="))
         if not column or not value:
             raise InputError(f"--where '{pair}' needs a column and a value, as in --where \"Year=2017\".")
-        if choices.setdefault(column, value) != value:
+        if chosen.setdefault(column, value) != value:
             raise InputError(f"--where gives '{column}' two values. Choose one.")
-    return choices
+    return chosen

@@ -17,6 +17,7 @@ from .notes import NOTE, split_notes
 from .numbers import DATUM, Notation
 
 _TOP = 200  # rows searched for the header
+_TITLE = 2_000  # characters of each that are searched for a unit or subject
 UNIT = r"(?i)[(\[].*[)\]]|[-=:%$€£]+|years?|months|per .*|usd|eur|gbp|qalys?"
 _is_datum = re.compile(DATUM).match
 _Row = Sequence[str]
@@ -66,7 +67,7 @@ def open_table(source: Source, recognise: _Recognise, sections: bool) -> Table:
         cells = cells.select(column for column in cells if column.null_count() < len(column))
         top = [[" ".join((cell or "").split()) for cell in row] for row in cells.drop(ROW).head(_TOP).rows()]
         first, end = _find_header(grid.name, top, recognise)
-        titles += [" ".join(filter(None, row)) for row in top[: end - 1]]
+        titles += [" ".join(filter(None, row))[:_TITLE] for row in top[: end - 1]]
         header, cells = _spread(top[first:end]), _without_repeats(cells.slice(end), top[first:end])
     columns = cells.drop(ROW).columns
     headings = dict(zip(columns, zip(*header, strict=True), strict=True))

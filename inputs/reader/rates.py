@@ -35,7 +35,7 @@ def read_rates(table: Table, where: Where, kind: str) -> pl.DataFrame:
     if by:
         frame = _without_stage_subtotals(long, _pool_unknown(frame))
     ages.require_distinct(long, frame, [*_AGE, *by])
-    hides = re.search(r"Show (Suppressed|Zero Values): False|Rows with .* are hidden", table.notes)
+    hides = re.search(r"Show (Suppressed|Zero Values): False|Rows with .{1,40} are hidden", table.notes)
     frame = stages.in_order(ages.tile(long, frame, by, gaps_are_missing=bool(hides)), ["age_lo", "stage"])
     if frame["rate"].is_null().all():
         raise long.fail(None, "holds no rates for this group: every one is missing or suppressed.")
@@ -199,17 +199,19 @@ def _without_stage_subtotals(long: Long, frame: pl.DataFrame) -> pl.DataFrame:
     both = ["localized", "regional"]
     if present.issuperset(both) and _adds_up(frame, "local_regional", both):
         frame = frame.filter(pl.col("stage") != "local_regional")
-    for whole in labels.stage_order(sorted(present)):
-        if parts := sorted(label for label in present if labels.parent_stage(label) == whole):
-            if not _adds_up(frame, whole, parts):
-                raise mistake(
-                    long.table.name,
-                    frame.filter(pl.col("stage") == whole)[ROW][0],
-                    f"stage {whole} stands beside {', '.join(parts)} but is not their sum. "
-                    f"If it holds the remaining cases, add them up or call it '{whole} NOS'.",
-                )
-            frame = frame.filter(~pl.col("stage").is_in(parts))
-    return frame
+    parents = {
+        label: parent for label in sorted(present) if (parent := labels.parent_stage(label)) in present
+    }
+    for whole in dict.fromkeys(filter(None, parents.values())):
+        parts = [label for label, parent in parents.items() if parent == whole]
+        if not _adds_up(frame, whole, parts):
+            raise mistake(
+                long.table.name,
+                frame.filter(pl.col("stage") == whole)[ROW][0],
+                f"stage {whole} stands beside {', '.join(parts)} but is not their sum. "
+                f"If it holds the remaining cases, add them up or call it '{whole} NOS'.",
+            )
+    return frame.filter(~pl.col("stage").is_in(list(parents)))
 
 
 def _adds_up(frame: pl.DataFrame, whole: str, parts: list[str]) -> bool:
