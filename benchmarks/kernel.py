@@ -71,9 +71,7 @@ def _one_worker(men):
 def memory():
     command = [sys.executable, "-m", "benchmarks.kernel"]
     _, small, large = (float(subprocess.check_output([*command, str(men)])) for men in (100, 10**6, 10**7))
-    print(
-        f"a worker's peak memory: {small:.0f} MB at 1 million men, {large:.0f} MB at 10 ({large / small:.2f} times)"
-    )
+    print(f"worker's peak: {small:.0f} MB at 1 million men, {large:.0f} MB at 10, ratio {large / small:.2f}")
 
 
 def main():

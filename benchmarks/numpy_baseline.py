@@ -4,13 +4,13 @@ It does less than the kernel, with idealized treatment and without economics, bu
 """
 
 import numpy as np
+from scipy.special import ndtri
 
 from oncosweep.core.draws import uniforms
 from oncosweep.core.prostate import purposes
 from oncosweep.core.prostate.natural_history import grades_at, simulate_lives, stages_at
 from oncosweep.core.prostate.parameters import Parameters
 from oncosweep.core.prostate.strategy import Strategy
-from scipy.special import ndtri
 
 _CHUNK = 2**15  # men at a time, so that the arrays stay in the cache
 

@@ -52,7 +52,8 @@ def test_the_core_knows_nothing_of_frames_clusters_or_databases():
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, oncosweep.cli.main; print(*{'numpy', 'polars', 'duckdb', 'ray', 'pydantic'} & set(sys.modules))"
+    code = "import sys, oncosweep.cli.main\n"
+    code += "print(*{'numpy', 'polars', 'duckdb', 'ray', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 
 

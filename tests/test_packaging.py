@@ -38,7 +38,8 @@ def test_the_wheel_holds_everything_under_one_name_and_ignores_the_users_modules
     home.mkdir()
     for folder in MAY_USE:
         (home / f"{folder}.py").write_text("raise SystemExit('the user\\'s own module was imported')")
-    code = "from oncosweep import analysis, sweep; print(analysis.__file__, sweep.check('prostate-180')['strategies'].item())"
+    code = "from oncosweep import analysis, sweep\n"
+    code += "print(analysis.__file__, sweep.check('prostate-180')['strategies'].item())"
     printed = subprocess.check_output(
         [sys.executable, "-c", code], cwd=home, env=os.environ | {"PYTHONPATH": str(site)}, text=True
     )

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..compiled import routine, step
 from .masks import BITS, birthdays_before
-from .natural_history import Lives
 from .screening import Bench, Findings, Tests, WorkUp, attended, findings_on, measure_psa, work_up
 from .strategy import Rule
 from .vectors import aligned_zeros
@@ -44,7 +43,7 @@ def empty_group() -> np.ndarray[Any, Any]:
 
 @routine
 def examine(
-    lives: Lives, tests: Tests, invited: int, with_biomarker: bool, bench: Bench, group: Group
+    lives: np.ndarray[Any, Any], tests: Tests, invited: int, with_biomarker: bool, bench: Bench, group: Group
 ) -> None:
     """Fill the group with what every test would show for up to GROUP men, on each birthday they attend."""
     for man in range(len(lives)):

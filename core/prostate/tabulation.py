@@ -169,7 +169,10 @@ def views(totals: Totals, birth_year: int) -> dict[str, Columns]:
         "person_years": by_age["life_years"][strategy, years],
     }
     return {
-        "by_age": {**_place(*reached, birth_year), **{name: by_age[name][reached] for name in _BY_AGE}},
+        "by_age": {
+            **_place(reached[0], reached[1], birth_year),
+            **{name: by_age[name][reached] for name in _BY_AGE},
+        },
         "incidence": incidence,
         "mortality": mortality,
     }

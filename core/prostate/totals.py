@@ -47,7 +47,7 @@ class Grid:
         self.rules = rules_of(strategies)
         is_adaptive = np.array([strategy.adaptive for strategy in strategies], dtype=bool)
         self._adaptive = self.rules[is_adaptive]
-        order = sorted(np.flatnonzero(~is_adaptive), key=lambda index: _family(strategies[index]))
+        order = sorted(np.flatnonzero(~is_adaptive).tolist(), key=lambda index: _family(strategies[index]))
         sizes = [
             len(list(members)) for _, members in groupby(order, lambda index: _family(strategies[index]))
         ]

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from oncosweep.core.prostate.parameters import Costs
 from oncosweep.store.queries import query
 from oncosweep.store.spool import histories_of
 
@@ -119,8 +120,8 @@ def test_each_scenario_equals_a_run_of_its_own_and_shows_its_values(tmp_path):
 
 
 def test_costs_stop_being_illustrative_once_every_price_in_use_is_the_users(tmp_path):
-    used = "psa_test mri systematic_biopsy combined_biopsy prostatectomy radiotherapy surveillance_year distant_initial distant_year last_year"
-    for names, expected in ((used.split(), False), (used.split()[1:], True)):
+    used = [name for name in Costs.model_fields if name not in ("biomarker", "targeted_biopsy")]
+    for names, expected in ((used, False), (used[1:], True)):
         run_id = stored(prostate(economics={"costs": dict.fromkeys(names, 700)}), tmp_path / "r.duckdb")
         assert set(rows(tmp_path / "r.duckdb", "outcomes", run_id)["illustrative_costs"]) == {expected}
 

@@ -126,7 +126,8 @@ def with_own_table(tmp_path):
     folder.mkdir()
     rows = [f"{sex};{age};{qx}" for sex, qx in (("Male", "0,02"), ("Female", "0,01")) for age in range(111)]
     (folder / "life.csv").write_text("\n".join(["Sex;Age;qx", *rows]))
-    text = 'name = "Ålesund"\nmodel = "prostate"\n[parameters]\nlife_table = { file = "life.csv", where = { sex = "male" } }\n'
+    text = 'name = "Ålesund"\nmodel = "prostate"\n[parameters]\n'
+    text += 'life_table = { file = "life.csv", where = { sex = "male" } }\n'
     (folder / "s.toml").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     return load_study(folder / "s.toml")
 

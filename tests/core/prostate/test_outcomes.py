@@ -71,14 +71,15 @@ def test_a_strategy_does_not_depend_on_the_others(parameters, strategies):
 def test_adaptive_rules_that_reduce_to_a_schedule_give_its_results_exactly(parameters, fixed):
     idle = {
         "psa_threshold_from_age": {60: fixed.psa_threshold},
-        **{
-            "low_psa": 1.0,
-            "low_psa_interval": fixed.interval,
-            "high_psa": 2.0,
-            "high_psa_interval": fixed.interval,
-        },
-        **{"exit_age": 50, "exit_psa": 1e-9, "velocity_threshold": 1e200},
-        **{"negative_mri_interval": 1, "negative_biopsy_interval": fixed.interval},
+        "low_psa": 1.0,
+        "low_psa_interval": fixed.interval,
+        "high_psa": 2.0,
+        "high_psa_interval": fixed.interval,
+        "exit_age": 50,
+        "exit_psa": 1e-9,
+        "velocity_threshold": 1e200,
+        "negative_mri_interval": 1,
+        "negative_biopsy_interval": fixed.interval,
     }
     # Every PSA is low, so the usual interval never counts for a man who attends.
     all_low = {"interval": 9, "low_psa": 1e300, "low_psa_interval": fixed.interval}
