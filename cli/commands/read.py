@@ -9,7 +9,6 @@ from oncosweep.errors import InputError
 from ..options import Format, Output, OutputFormat
 from ..output import emit
 
-
 Where = Annotated[
     list[str] | None,
     Option("--where", metavar='"COLUMN=VALUE"', help="Choose a year, sex, race or site. Repeatable."),
