@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -16,6 +16,9 @@ from .frontier_table import NEAR, named_frontier
 from .notices import Notices
 from .stored_run import StoredRun
 from .valuation import revalue
+
+if TYPE_CHECKING:
+    from .charts.style import Chart
 
 _MORE_IS_BETTER = {
     *("deaths_prevented", "life_years_gained", "qalys_gained"),
@@ -127,6 +130,24 @@ class Results:
         if table not in tables:
             raise InputError(f"There is no table '{table}'. {suggest(table, tables)}")
         return tables[table](self._db, self._asked)
+
+    def charts(self) -> pl.DataFrame:
+        """The charts that can be drawn, with the run that each would come from and its options."""
+        from .charts import catalogue
+
+        return catalogue.listing(self._db, self._asked)
+
+    def chart(
+        self, name: str, *, parameter_set: str | None = None, point: int | None = None, **options: Any
+    ) -> "Chart":
+        """An Altair chart, as in `results.chart("frontier", harm="overdiagnoses").save("frontier.pdf")`.
+
+        Unless a run was named, it comes from the latest that gives it.
+        """
+        from .charts import catalogue
+
+        run = catalogue.run_for(name, self._db, self._asked)
+        return catalogue.draw(name, run.select(parameter_set, point), **options)
 
     @cached_property
     def _run(self) -> dict[str, Any]:

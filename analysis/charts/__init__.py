@@ -1,0 +1,1 @@
+"""Each chart, defined once in Altair. `catalogue` names them."""

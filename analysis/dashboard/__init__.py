@@ -1,0 +1,1 @@
+"""The Streamlit dashboard. `server` starts it; `app` is the script that Streamlit runs at each click."""

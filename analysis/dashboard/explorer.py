@@ -1,0 +1,95 @@
+"""The frontier explorer."""
+
+import polars as pl
+import streamlit as st
+
+from ..charts import tradeoffs
+from ..charts.selection import LoadedRun, Selection
+from ..charts.tradeoffs import name_of
+from ..comparison import COSTS
+from ..notices import ILLUSTRATIVE
+from ..report import tables
+from .widgets import choose, choose_run, notices, own_key, say, show_chart, show_table
+
+
+def _outcome(label: str, run: LoadedRun, names: tuple[str, ...]) -> str:
+    held = [name for name in names if name in run.stored.outcome_names]
+    return st.sidebar.selectbox(
+        label, held, format_func=name_of, key=own_key(run, label), persist_state="session"
+    )
+
+
+def _filtered(run: LoadedRun) -> list[str] | None:
+    """The strategies that pass the filters; None if no filter is set."""
+    strategies = kept = tradeoffs.strategy_axes(run)
+    for axis in tradeoffs.AXES:
+        if len(values := strategies[axis].drop_nulls().unique().sort().to_list()) > 1:
+            wanted = st.sidebar.multiselect(
+                name_of(axis),
+                values,
+                format_func=lambda value: value if isinstance(value, str) else f"{value:g}",
+                placeholder="Any",
+                key=own_key(run, axis),
+                persist_state="session",
+            )
+            kept = kept.filter(pl.col(axis).is_in(wanted)) if wanted else kept
+    return None if kept is strategies else kept["strategy"].to_list()
+
+
+def _pair(found: tradeoffs.Standings) -> list[str]:
+    """At first, two neighbours on the frontier."""
+    table = found.table.filter(parameter_set=found.table["parameter_set"][0])
+    names, efficient = (
+        table["strategy"].sort().to_list(),
+        table.filter(status="efficient")["strategy"].to_list(),
+    )
+    start = max(len(efficient) // 2 - 1, 0)
+    defaults = [*efficient[start:], *table["strategy"].reverse()][:2]
+    return [
+        column.selectbox(f"Strategy {letter}", names, names.index(default))
+        for column, letter, default in zip(st.columns(2), "AB", defaults, strict=True)
+    ]
+
+
+def _comparison(chosen: Selection, pair: list[str]) -> None:
+    run = chosen.run
+    outcomes = [name for name in (*tradeoffs.BENEFITS, *tradeoffs.HARMS) if name in run.stored.outcome_names]
+    table = tradeoffs.compare(chosen, pair[0], pair[1], outcomes)
+    illustrative = run.stored.comparison(COSTS[0], "qalys").illustrative
+    say(
+        f"Per 1,000 {run.people} in {chosen.parameter_sets[0]}. "
+        f"Both strategies meet the same {run.people}, so the "
+        f"differences are paired. Low and high are {tradeoffs.interval_note(chosen)}.",
+        "quiet",
+    )
+    names = [name_of(name) + " (illustrative)" * (illustrative and name in COSTS) for name in outcomes]
+    headings = {"first": "A", "second": "B", "difference": "B minus A", "low": "95% low", "high": "95% high"}
+    show_table(
+        "comparison",
+        table.select(*headings).rename(headings).insert_column(0, pl.Series("Outcome", names)),
+        places=2,
+    )
+
+
+def page() -> None:
+    st.title("Frontier", anchor=False)
+    run = choose_run("Benefits and harms")
+    chosen = choose(run, together=True)
+    benefit, harm = _outcome("Benefit", run, tradeoffs.BENEFITS), _outcome("Harm", run, tradeoffs.HARMS)
+    strategies = _filtered(run)
+    found = tradeoffs.standings(chosen, benefit, harm, strategies)
+    count, held = found.table["strategy"].n_unique() - 1, len(run.stored.strategies) - 1
+    if not count:
+        say("No strategy passes all these filters. Clear one.", "notice")
+        return
+    among = f"{count:,} of the run's {held:,}" if count < held else f"all {held:,}"
+    say(f"The frontier of {among} strategies. Point at one for its details.")
+    chart_place = st.container()
+    st.header("Compare two", anchor=False)
+    pair = _pair(found)
+    with chart_place:
+        show_chart("frontier", chosen, benefit=benefit, harm=harm, strategies=strategies, marked=pair)
+    _comparison(chosen, pair)
+    st.header("Efficient strategies", anchor=False)
+    notices([*found.notices, *[ILLUSTRATIVE] * found.illustrative])
+    show_table("frontier", tables.frontier(found, benefit, harm, st.toggle("Show the dominated ones too")))

@@ -1,0 +1,39 @@
+"""The runs that the dashboard keeps in memory. The database itself is only ever open for a moment."""
+
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from oncosweep.store.database import exists
+
+from ..charts import catalogue
+from ..charts.selection import LoadedRun, run_list
+
+_MOST_RUNS = 6
+_loaded: dict[tuple[Any, ...], LoadedRun] = {}
+_lock = threading.Lock()
+
+
+def runs_in(db: Path) -> pl.DataFrame:
+    return run_list(db) if exists(db) else pl.DataFrame()
+
+
+def load(db: Path, row: Mapping[str, Any]) -> LoadedRun:
+    key = db, row["run_id"], row["finished_at"]
+    with _lock:
+        _loaded[key] = run = _loaded.pop(key, None) or LoadedRun(db, row)
+        if len(_loaded) > _MOST_RUNS:
+            del _loaded[next(iter(_loaded))]
+    return run
+
+
+def preload(db: Path) -> None:
+    """Read the latest comparison of strategies while the user is still opening the browser."""
+    for row in runs_in(db).iter_rows(named=True):
+        if "strategies" in row["holds"]:
+            for name in ("plane", "frontier"):
+                catalogue.draw(name, load(db, row).select())
+            return

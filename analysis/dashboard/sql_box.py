@@ -1,0 +1,105 @@
+"""The SQL page. Its queries can neither write nor reach any file but the database."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+import streamlit as st
+
+from oncosweep.errors import InputError
+from oncosweep.store import schema
+from oncosweep.store.database import exists
+from oncosweep.store.queries import user_query
+
+from ..charts.catalogue import EXAMPLES
+from ..export import flatten, write_table
+from .widgets import database, download, say, suggest_commands
+
+ROWS, SECONDS = 10_000, 10
+QUERIES = {
+    "Runs": "SELECT name, run_id, kind, status, people, seed\nFROM runs\nORDER BY last_used_at DESC",
+    "Most deaths prevented within 500 biopsies": """\
+SELECT name, parameter_set, strategy,
+       avg(deaths_prevented) AS prevented, avg(total_biopsies) AS biopsies_in_all
+FROM outcomes JOIN runs USING (run_id) JOIN scenarios USING (run_id, parameter_set, scenario)
+WHERE point = 0
+GROUP BY run_id, name, parameter_set, strategy
+HAVING biopsies_in_all <= 500
+ORDER BY prevented DESC
+LIMIT 20""",
+    "Life-years gained under both rules": """\
+SELECT run_id, parameter_set, scenario, months_earlier,
+       any_value(life_years_gained) FILTER (rule = 'published') AS published,
+       any_value(life_years_gained) FILTER (rule = 'stage_shift') AS stage_shift
+FROM counterfactuals
+WHERE method = 'exact' AND age_group IS NULL AND stage IS NULL
+GROUP BY ALL
+ORDER BY ALL""",
+    "Inputs that are assumed": """\
+SELECT name, parameter_set, parameter, value, text, meaning
+FROM inputs JOIN runs USING (run_id)
+WHERE inputs.status = 'assumed'
+ORDER BY ALL""",
+    "Worst-fitted calibration targets": """\
+SELECT run_id, parameter_set, target, weight, scaled_rmse
+FROM calibration_targets
+ORDER BY scaled_rmse DESC""",
+}
+
+
+def _file(table: pl.DataFrame, suffix: str) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        write_table(table, path := Path(folder) / f"query{suffix}")
+        return path.read_bytes()
+
+
+def _answer(sql: str) -> None:
+    """The last answer is kept, so that opening the list of views does not run the query again."""
+    if st.session_state.get("answered") != sql:
+        table = user_query(database(), sql, sealed=True, rows=ROWS + 1, seconds=SECONDS)
+        st.session_state.update(answered=sql, answer=table)
+    table, whole = st.session_state["answer"].head(ROWS), len(st.session_state["answer"]) <= ROWS
+    if whole:
+        say(f"{len(table):,} row{'s' * (len(table) != 1)}.", "quiet")
+    else:
+        say(
+            f"Only the first {ROWS:,} rows are shown or downloaded. `oncosweep sql` gives them all.", "notice"
+        )
+    with st.container(key="table-query", gap=None):
+        st.dataframe(flatten(table), hide_index=True, placeholder="NULL")
+        with st.container(horizontal=True):
+            for label, suffix in (("CSV", ".csv"), ("Excel", ".xlsx"), ("Parquet", ".parquet")):
+                download(label, f"query{suffix}", partial(_file, table, suffix))
+    if any(word in " ".join([sql, *table.columns]).lower() for word in ("cost", "prices")):
+        say(
+            "Costs rest on illustrative default prices wherever outcomes.illustrative_costs is true.",
+            "notice",
+        )
+
+
+def _views() -> None:
+    views = {"runs": schema.RUNS, **schema.views()}
+    view = views[st.selectbox("View", list(views), list(views).index("outcomes"))]
+    say(view.comment, "quiet")
+    columns = [(name, kind, meaning) for name, (kind, meaning) in view.columns.items()]
+    st.dataframe(pl.DataFrame(columns, ("Column", "Type", "Meaning"), orient="row"), hide_index=True)
+
+
+def page() -> None:
+    st.title("SQL", anchor=False)
+    if not exists(database()):
+        suggest_commands(f"There is no database at {database()} yet. Try:", [EXAMPLES["strategies"]])
+        return
+    example = st.selectbox("Example", list(QUERIES))
+    with st.form("query", border=False):
+        sql = st.text_area("Query", QUERIES[example], height=200, key=f"query {example}")
+        if st.form_submit_button("Run", type="primary"):
+            st.session_state.pop("answered", None)
+    say(f"One DuckDB query that reads. It has {SECONDS} seconds, and cannot reach other files.", "quiet")
+    try:
+        _answer(sql)
+    except InputError as error:
+        say(str(error), "error")
+    with st.expander("Views and their columns"):
+        _views()
