@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from oncosweep.errors import InputError
+
+from .options import choices
 
 if TYPE_CHECKING:
     import polars as pl
@@ -38,29 +40,27 @@ _IN_TITLE = dict.fromkeys(("run_id", "scenario", "point"), "") | {
 }
 
 
-def read_results(file: Path, harm: str, benefit: str, run: str | None) -> pl.DataFrame:
+def read_results(
+    file: Path, harm: str, benefit: str, run: str | None, where: list[str] | None, sheet: str | None
+) -> pl.DataFrame:
     from oncosweep.analysis.other_simulators import KEYS
+    from oncosweep.inputs.reader import read_columns
+    from oncosweep.inputs.source import Source
 
     if run is not None:
         raise InputError("Give a FILE or --run, not both.")
     labels = dict.fromkeys((*KEYS, "batch", "illustrative_costs"), str)
     errors = dict.fromkeys((f"{harm}_se", f"{benefit}_se"), float)
-    return _read(file, {"strategy": str, harm: float, benefit: float}, labels | errors)
+    source = Source(file=file, where=choices(where), sheet=sheet)
+    return read_columns(source, {"strategy": str, harm: float, benefit: float}, labels | errors)
 
 
 def read_parameters(file: Path) -> pl.DataFrame:
     from oncosweep.analysis.other_simulators import KEYS
-
-    return _read(file, {}, dict.fromkeys(KEYS, str), str)
-
-
-def _read(
-    file: Path, required: Mapping[str, type], optional: Mapping[str, type], others: type | None = None
-) -> pl.DataFrame:
     from oncosweep.inputs.reader import read_columns
     from oncosweep.inputs.source import Source
 
-    return read_columns(Source(file=file), required, optional, others)
+    return read_columns(Source(file=file), {}, dict.fromkeys(KEYS, str), str)
 
 
 @contextmanager

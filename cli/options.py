@@ -6,6 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from oncosweep.errors import InputError
+
 
 class Format(StrEnum):
     table = "table"
@@ -28,6 +30,11 @@ OutputFormat = Annotated[Format, Option("--format", help="How to print the table
 Output = Annotated[
     Path | None, Option("--output", help="Write to a .csv, .tsv, .json, .parquet or .xlsx file instead.")
 ]
+Where = Annotated[
+    list[str] | None,
+    Option("--where", metavar='"COLUMN=VALUE"', help="Choose a year, sex, race or site. Repeatable."),
+]
+Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="The workbook's sheet.")]
 
 Study = Annotated[str, Argument(help="A study file, or the name of a bundled example.", show_default=False)]
 People = Annotated[int | None, Option("--people", help="People to simulate, instead of the study's.")]
@@ -38,3 +45,15 @@ Executor = Annotated[
 Address = Annotated[str | None, Option("--address", help="Join this Ray cluster. Default: $RAY_ADDRESS.")]
 Workers = Annotated[int | None, Option("--workers", help="At most this many workers. Default: all cores.")]
 Force = Annotated[bool, Option("--force", help="Run again even if the same run is already stored.")]
+
+
+def choices(pairs: list[str] | None) -> dict[str, str | int | float]:
+    """The `--where` flags as a study would give them."""
+    chosen: dict[str, str | int | float] = {}
+    for pair in pairs or []:
+        column, _, value = (part.strip() for part in pair.partition("="))
+        if not column or not value:
+            raise InputError(f"--where '{pair}' needs a column and a value, as in --where \"Year=2017\".")
+        if chosen.setdefault(column, value) != value:
+            raise InputError(f"--where gives '{column}' two values. Choose one.")
+    return chosen

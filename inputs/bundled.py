@@ -57,7 +57,7 @@ def table(name: str) -> BundledTable:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Parse a TOML file in any encoding that editors save."""
-    text = decode(path)
+    text = decode(path).replace("\u00a0", " ")  # no-break spaces come with text pasted from a web page
     try:
         return tomllib.loads(text)
     except RecursionError:

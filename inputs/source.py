@@ -1,6 +1,9 @@
 """How a study or parameter set names a table."""
 
 from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
 
 from oncosweep.core.parameters import Frozen
 
@@ -10,4 +13,4 @@ class Source(Frozen):
 
     file: Path
     where: dict[str, str | int | float] = {}  # noqa: RUF012  (pydantic copies defaults)
-    sheet: str | None = None
+    sheet: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None  # often named by a year

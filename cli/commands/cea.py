@@ -87,6 +87,8 @@ def cea(
     detail: Annotated[
         bool, Option("--detail", help="In CSV, every column, parameter set and point.")
     ] = False,
+    where: options.Where = None,
+    sheet: options.Sheet = None,
     db: options.Db = options.DEFAULT_DB,
     run: options.RunId = None,
     format: options.OutputFormat = options.Format.table,
@@ -102,6 +104,8 @@ def cea(
         raise InputError(f"--parameter needs one of these for --table: {', '.join(_BY_PARAMETER)}.")
     if (strategy or comparator) and table != Table.tornado:
         raise InputError("--strategy and --comparator need --table tornado.")
+    if file is None and (where or sheet):
+        raise InputError("--where and --sheet go with a FILE.")
     if file is None:
         if parameters is not None:
             raise InputError("--parameters goes with a FILE. To choose a run's parameter, use --parameter.")
@@ -112,7 +116,7 @@ def cea(
     elif price:
         raise InputError("--price needs a stored run: a FILE has no quantities to value again.")
     else:
-        rows = decisions.read_results(file, "cost", "effect", run)
+        rows = decisions.read_results(file, "cost", "effect", run, where, sheet)
         values = decisions.read_parameters(parameters) if parameters else None
         with decisions.naming(file):
             analysis = CostEffectiveness(rows, values, parameter_set=parameter_set, point=point)

@@ -20,6 +20,8 @@ def frontier(
     parameter_set: options.ParameterSet = None,
     point: decisions.Point = None,
     every: decisions.Every = False,
+    where: options.Where = None,
+    sheet: options.Sheet = None,
     db: options.Db = options.DEFAULT_DB,
     run: options.RunId = None,
     format: options.OutputFormat = options.Format.table,
@@ -32,6 +34,8 @@ def frontier(
     """
     from oncosweep import analysis
 
+    if file is None and (where or sheet):
+        raise InputError("--where and --sheet go with a FILE.")
     if file is None:
         results = analysis.Results(db, run)
         table = results.frontier(benefit, harm, parameter_set=parameter_set, point=point, near=near)
@@ -39,7 +43,7 @@ def frontier(
     elif harm is None:
         raise InputError(f"Name the columns of {file} with --benefit and --harm.")
     else:
-        rows = decisions.read_results(file, harm, benefit, run)
+        rows = decisions.read_results(file, harm, benefit, run, where, sheet)
         with decisions.naming(file):
             table = analysis.frontier(
                 rows, benefit, harm, parameter_set=parameter_set, point=point, near=near

@@ -2,18 +2,12 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from oncosweep.errors import InputError
 
-from ..options import Format, Output, OutputFormat
+from ..options import Format, Output, OutputFormat, Sheet, Where, choices
 from ..output import emit
-
-Where = Annotated[
-    list[str] | None,
-    Option("--where", metavar='"COLUMN=VALUE"', help="Choose a year, sex, race or site. Repeatable."),
-]
-Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="The workbook's sheet.")]
 
 
 class Kind(StrEnum):
@@ -45,15 +39,3 @@ def read(
     if output is not None and output.resolve() == file.resolve():
         raise InputError(f"{output}: is the file being read. Give --output another name.")
     emit(frame, format, output)
-
-
-def choices(pairs: list[str] | None) -> dict[str, str | int | float]:
-    """The `--where` flags as a study would give them."""
-    chosen: dict[str, str | int | float] = {}
-    for pair in pairs or []:
-        column, _, value = (part.strip() for part in pair.partition("="))
-        if not column or not value:
-            raise InputError(f"--where '{pair}' needs a column and a value, as in --where \"Year=2017\".")
-        if chosen.setdefault(column, value) != value:
-            raise InputError(f"--where gives '{column}' two values. Choose one.")
-    return chosen

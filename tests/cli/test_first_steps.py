@@ -39,3 +39,10 @@ def test_run_prints_both_frontiers_for_both_populations_and_stores_every_strateg
 def test_a_study_for_another_command_says_which(cli):
     assert "`oncosweep optimize`" in cli("run", "prostate-optimize").err
     assert "no [optimize] section" in cli("optimize", "prostate-180").err
+
+
+def test_another_simulators_table_can_be_chosen_from(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("sex,strategy,cost,effect\nF,a,0,0\nF,b,10,1\nM,a,0,0\nM,b,30,1\n")
+    assert "30.0,efficient" in cli("cea", "t.csv", "--where", "sex=M", "--format", "csv").out
+    assert cli("frontier", "t.csv", "--benefit", "effect", "--harm", "cost", "--where", "sex=F").status == 0
+    assert "go with a FILE" in cli("cea", "--sheet", "2017").err
