@@ -1,15 +1,16 @@
 """A finished fit, as a parameter set and as rows for the database."""
 
 import json
+import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-import tomli_w
 
-from oncosweep.inputs.parameter_sets import ParameterSet
+from oncosweep.inputs.parameter_sets import ParameterSet, write_parameter_set
 from oncosweep.inputs.values import Origin
 
 from .ensemble import Member, is_pinned_down
@@ -121,6 +122,12 @@ def _parameter_set(finished: Finished, provenance: Mapping[str, Any], parameters
     )
 
 
+def _text(parameter_set: ParameterSet) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        write_parameter_set(parameter_set, path := Path(folder) / "set.toml")
+        return path.read_text(encoding="utf-8")
+
+
 def tables_of(finished: Finished, provenance: Mapping[str, Any]) -> dict[str, pl.DataFrame]:
     """Rows for the calibration views. `calibration_sets` holds the text of the parameter set's file."""
     parameters = list(_parameter_rows(finished))
@@ -135,7 +142,7 @@ def tables_of(finished: Finished, provenance: Mapping[str, Any]) -> dict[str, pl
         for name in dict.fromkeys(row["parameter"] for row in parameters)
         if name in member.values
     ]
-    text = tomli_w.dumps(_parameter_set(finished, provenance, parameters).document())
+    text = _text(_parameter_set(finished, provenance, parameters))
     summary = {
         "objective": finished.best.objective,
         "trials": sum(trial["phase"] == "search" for trial in trials),
