@@ -29,7 +29,8 @@ def _frontiers(results: Results, outcomes: pl.DataFrame) -> None:
         for harm in harms:
             frontier = results.frontier(harm=harm, parameter_set=parameter_set)
             title = f"Efficient frontier of deaths_prevented against {harm}, per 1,000"
-            _show(*for_reading(frontier.filter(status="efficient").drop("status"), title, every=True))
+            efficient = frontier.filter(status="efficient").drop("status", "shortfall", "near_efficient")
+            _show(*for_reading(efficient, title, every=True))
 
 
 def _tables(db: Path, run_id: str) -> None:
