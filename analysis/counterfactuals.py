@@ -105,7 +105,7 @@ def intervals(db: str | Path, run: str | None = None) -> pl.DataFrame:
 
 
 def _with_cohort_error(models: pl.DataFrame) -> float | None:
-    """Welch's test of equal means among people, from their standard errors. For two models it is his t-test."""
+    """Welch's test of equal means among people, from standard errors. For two models it is his t-test."""
     from scipy import stats
 
     if not (models["se"].fill_null(0) > 0).all():
@@ -155,7 +155,7 @@ def significance(db: str | Path, run: str | None = None) -> pl.DataFrame:
 
 
 def ranges(db: str | Path, run: str | None = None) -> pl.DataFrame:
-    """Each exact headline answer, with its lowest and highest over fits that divide the sojourn differently."""
+    """Each exact headline answer, and its range over fits that divide the sojourn differently."""
     if (fits := _rows(db, run, "counterfactual_fits")).is_empty():
         raise InputError(
             "this run's transitions have no alternative fits. The bundled sets have them, as do those that "

@@ -16,7 +16,8 @@ _PROSTATE_LABELS = ("age_group", "stage", "grade")
 _PROSTATE_ORDER = {"stage": ["localized", "regional", "distant"], "grade": ["2-6", "7", "8-10"]}
 _SUMS = ("cases", "deaths_prevented", "life_years_gained", "life_years_gained_squared")
 _LATEST = """
-    SELECT run_id FROM runs WHERE run_id IN (SELECT run_id FROM counterfactuals UNION SELECT run_id FROM subgroups)
+    SELECT run_id FROM runs
+    WHERE run_id IN (SELECT run_id FROM counterfactuals UNION SELECT run_id FROM subgroups)
     ORDER BY last_used_at DESC LIMIT 1"""
 
 

@@ -14,7 +14,7 @@ from oncosweep.errors import InputError
 
 from .life_tables import load_life_table
 from .reader import read_columns, read_table, stage_order
-from .reader.labels import UNKNOWN, plain, stage
+from .reader.labels import ALL, UNKNOWN, plain, stage
 from .source import Source
 
 __all__ = ["DEFAULT_SET", "MODEL", "TABLES"]
@@ -44,9 +44,19 @@ def _load_transitions(source: Source) -> Transitions:
 
 
 def _load_cancer_death(source: Source) -> CancerDeath:
-    frame = read_columns(source, {"age": int}, others=float)
+    frame = read_columns(source, {"age": int}, {"stage": str, "probability": float}, others=float)
+    if "stage" in frame and "probability" in frame:  # the layout in which parameter sets hold the table
+        if frame.select("age", "stage").is_duplicated().any():
+            raise InputError("an age and stage has two rows. Choose one group with `where`.")
+        frame = frame.group_by("age", maintain_order=True).agg(
+            pl.col("_row").first(),
+            *(
+                pl.col("probability").filter(pl.col("stage") == name).first().alias(name)
+                for name in frame["stage"].drop_nulls().unique(maintain_order=True)
+            ),
+        )
     headings = {stage(name) or plain(name): name for name in frame.columns if name not in ("age", "_row")}
-    if not (stages := [name for name in stage_order(list(headings)) if name not in (UNKNOWN, "all")]):
+    if not (stages := [name for name in stage_order(list(headings)) if name not in (UNKNOWN, ALL)]):
         raise InputError("the table needs a column of annual probabilities for each stage, after `age`.")
     _probabilities(frame, [headings[name] for name in stages])
     long = pl.concat(frame.select("age", stage=pl.lit(name), probability=headings[name]) for name in stages)
@@ -62,7 +72,7 @@ def _load_survival(source: Source) -> SurvivalCurves:
         frame = frame.with_columns(age_lo=0, age_hi=MAX_AGE)
     order = pl.col("stage").cast(pl.Enum(stage_order(frame["stage"].unique(maintain_order=True))))
     frame = frame.with_columns(pl.col("age_hi").fill_null(MAX_AGE)).sort(order, "age_lo", "years")
-    for *_, name in frame.filter(pl.col("survival").is_null().all().over("stage")).select("stage").rows():
+    for name in frame.filter(pl.col("survival").is_null().all().over("stage"))["stage"]:
         raise InputError(
             f"all survival of stage {name} is missing or suppressed. Fill it in, or pool stages."
         )

@@ -26,7 +26,7 @@ class Table(StrEnum):
 _TITLES = {
     Table.groups: "Life-years gained, by the diagnosis that people have without screening",
     Table.headline: "People eligible per million, and their life-years gained under each rule",
-    Table.intervals: "95% intervals: low to high includes the cohort's error; that of the replicates does not",
+    Table.intervals: "95% intervals: low to high includes the cohort's error; the replicates' does not",
     Table.tests: "Differences between models: p_cohort includes the cohort's error; p_replicates does not",
     Table.range: "Exact answers, and their range over fits that divide the sojourn differently",
     Table.stages: "Stage at the earlier detection, by stage at clinical diagnosis",

@@ -52,7 +52,7 @@ def _with_margin(values: Floats, axis: int) -> Floats:
 
 
 class Answers:
-    """The counterfactual views of one solver. `totals` are the simulation's, and None for the exact solver."""
+    """The counterfactual views of one solver. `totals` are the simulation's, or None if it is exact."""
 
     def __init__(
         self,
@@ -89,7 +89,7 @@ class Answers:
             error = margin = 0 * mean
             if self._totals is not None:
                 # People are independent, so the spread of their means over replicates holds both errors.
-                squares = pooled(self._totals[f"{name}_squared"].swapaxes(0, 1)) / self._asked.replicates**2
+                squares = pooled(self._totals[f"{name}_squared"]) / self._asked.replicates**2
                 error = np.sqrt(ratio(np.maximum(ratio(squares, count) - mean**2, 0), count - 1))
                 margin = stdtrit(np.maximum(count - 1, 1), 0.975) * error
             months = {"": mean, "_se": error, "_low": mean - margin, "_high": mean + margin}
@@ -138,7 +138,7 @@ class Answers:
         return rows_of(
             keys | {"replicate": range(1, self._asked.replicates + 1)},
             {
-                column: ratio(self._totals[f"{name}_by_replicate"].swapaxes(0, 1) / 12, count)
+                column: ratio(self._totals[f"{name}_by_replicate"] / 12, count)
                 for column, name in _MEANS.items()
             },
         )

@@ -5,7 +5,7 @@
 earlier stage's survival curve; never dying sooner.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -136,7 +136,10 @@ def exact_sums(chain: Chain, ahead: Prospects, leads: Sequence[int]) -> Sums:
         diagnosed[:, group == n].transpose(2, 0, 1) @ ahead.deaths[:, group == n] for n in np.unique(group)
     ]
     return Sums(
-        *map(_by_year, (eligible, gained, survived, eligible - gaining)),
+        eligible=_by_year(eligible),
+        gained=_by_year(gained),
+        survived=_by_year(survived),
+        no_gain=_by_year(eligible - gaining),
         found_in=np.einsum("ldks,ds->lsk", joint, dies),
         deaths=np.array(deaths).transpose(2, 0, 1, 3),
     )
@@ -171,40 +174,45 @@ def months_gained(chain: Chain, dead: Lives, seed: int, replicates: int) -> Ints
 
 def _tally(shape: tuple[int, ...], cells: tuple[Ints, ...], values: Ints | int = 1) -> Ints:
     total = np.zeros(shape, dtype=np.int64)
-    np.add.at(total, cells, values)
+    np.add.at(total.ravel(), np.ravel_multi_index(cells, shape), values)
     return total
 
 
-def _lead_totals(chain: Chain, dead: Lives, gains: Ints, lead: int) -> Iterator[tuple[str, Ints]]:
-    earlier = (dead.entered <= (dead.diagnosis - lead)[:, None]).sum(axis=1) - 1
-    rows = np.flatnonzero(earlier >= 0)
-    dead, earlier = dead.only(rows), earlier[rows]
-    gained = gains[:, :, rows, earlier]
-    survived = gained + dead.cancer_death - dead.diagnosis + lead
-    year, (group, names) = year_of(dead.diagnosis), age_groups(chain)
-    shape, cells = (len(group), chain.stages), (year, dead.stage)
-    yield "eligible", _tally(shape, cells)
-    yield "found_in", _tally((chain.stages, chain.stages), (dead.stage, earlier))
-    when = (group[year], dead.stage, dead.cancer_death)
-    yield "deaths", _tally((len(names), chain.stages, chain.months + 1), when)
-    yield "no_gain", np.array([_tally(shape, cells, rule) for rule in (gained == 0).sum(axis=1)])
-    for name, months in (("gained", gained), ("survived", survived)):
-        yield f"{name}_by_replicate", months.sum(axis=2)
-        for key, power in ((name, 1), (f"{name}_squared", 2)):
-            yield key, np.array([_tally(shape, cells, rule**power) for rule in months.sum(axis=1)])
-
-
 def simulated_totals(chain: Chain, dead: Lives, seed: int, asked: Counterfactual) -> Totals:
-    """Whole months summed over the dead and their replicates. The lead is the first axis of each total."""
-    gains = months_gained(chain, dead, seed, asked.replicates)
-    by_lead = [dict(_lead_totals(chain, dead, gains, lead)) for lead in asked.months_earlier]
-    return {key: np.array([totals[key] for totals in by_lead]) for key in by_lead[0]}
+    """Whole months summed over the eligible and their replicates, with the axes of `Sums`."""
+    gains, leads = months_gained(chain, dead, seed, asked.replicates), np.array(asked.months_earlier)
+    stages_then = (dead.entered.T[:, None] <= dead.diagnosis - leads[:, None]).sum(axis=0) - 1
+    lead, row = np.nonzero(stages_then >= 0)  # an entry for each lead and each person eligible at it
+    earlier, stage, year = stages_then[lead, row], dead.stage[row], year_of(dead.diagnosis)[row]
+    group, names = age_groups(chain)
+    shape, cells = (len(leads), len(group), chain.stages), (lead, year, stage)
+
+    def by_rule(values: Ints) -> Ints:
+        return np.array([_tally(shape, cells, rule) for rule in values])
+
+    gained = gains.sum(axis=1)[:, row, earlier]
+    lived = (dead.cancer_death - dead.diagnosis)[row] + leads[lead]  # from the earlier detection
+    survived = gained + asked.replicates * lived
+    # Whole months are exact in floating point, where a matrix product adds them fastest.
+    chosen = (stages_then[..., None] == np.arange(chain.stages)).astype(float)
+    by_replicate = np.tensordot(gains, chosen, ((2, 3), (1, 2))).swapaxes(1, 2).astype(np.int64)
+    when = (lead, group[year], stage, dead.cancer_death[row])
+    return {
+        "eligible": _tally(shape, cells),
+        "found_in": _tally((len(leads), chain.stages, chain.stages), (lead, stage, earlier)),
+        "deaths": _tally((len(leads), len(names), chain.stages, chain.months + 1), when),
+        "no_gain": by_rule((gains == 0).sum(axis=1)[:, row, earlier]),
+        "gained": by_rule(gained),
+        "gained_squared": by_rule(gained**2),
+        "gained_by_replicate": by_replicate,
+        "survived": by_rule(survived),
+        "survived_squared": by_rule(survived**2),
+        "survived_by_replicate": by_replicate + _tally(leads.shape, (lead,), lived)[:, None],
+    }
 
 
 def simulated_sums(totals: Totals, replicates: int) -> Sums:
     """Everyone's totals, in the form that the exact solver gives."""
     eligible, found_in, deaths = (totals[key].astype(float) for key in ("eligible", "found_in", "deaths"))
-    gained, survived, no_gain = (
-        totals[key].swapaxes(0, 1) / replicates for key in ("gained", "survived", "no_gain")
-    )
+    gained, survived, no_gain = (totals[key] / replicates for key in ("gained", "survived", "no_gain"))
     return Sums(eligible, gained, survived, no_gain, found_in, deaths)

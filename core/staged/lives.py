@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..compiled import kernel
 from ..draws import uniforms
 from .chain import Chain, cumulative_hazard
 
@@ -31,6 +32,7 @@ class Lives(NamedTuple):
     """
 
     person: Ints
+    weight: Ints  # people for whom the row stands: 1, but see `draw_unscreened`
     other_death: Ints
     entered: Ints  # [person, stage]: arrival in each undetected stage
     diagnosis: Ints
@@ -47,9 +49,28 @@ def exposures(seed: int, people: Ints, purpose: Purpose, index: int = 0) -> Floa
     return -np.log(uniforms(seed, people, purpose, index))
 
 
+@kernel
+def _search(hazard: Floats, levels: Floats, guide: Ints, out: Ints) -> None:
+    """`np.searchsorted`, but faster: a guide to evenly spaced levels says where to start looking."""
+    last = len(guide) - 1
+    scale, time = last / max(hazard[-1], 1e-300), 0
+    for slot in range(len(guide)):
+        while time < len(hazard) and hazard[time] * scale < slot:
+            time += 1
+        guide[slot] = time
+    for row in range(len(levels)):
+        time = guide[int(min(levels[row] * scale, last))]
+        while time < len(hazard) and hazard[time] < levels[row]:
+            time += 1
+        out[row] = time
+
+
 def event_time(hazard: Floats, since: Ints | int, exposure: Floats) -> Ints:
     """The first time at which the hazard gathered from `since` reaches `exposure`, or len(hazard)."""
-    return np.asarray(np.searchsorted(hazard, hazard[since] + exposure))
+    levels = hazard[since] + exposure
+    times = np.empty(levels.shape, dtype=np.int64)
+    _search(hazard, levels.ravel(), np.empty(4 * len(hazard), dtype=np.int64), times.ravel())
+    return times
 
 
 def cancer_death_time(chain: Chain, stage: Ints, diagnosis: Ints, since: Ints, exposure: Floats) -> Ints:
@@ -58,7 +79,7 @@ def cancer_death_time(chain: Chain, stage: Ints, diagnosis: Ints, since: Ints, e
     curves, curve = hazard.reshape(-1, hazard.shape[2]), stage * hazard.shape[1] + band[diagnosis]
     start = offset[diagnosis] + since - diagnosis
     position = np.empty_like(start)
-    for number in np.unique(curve):
+    for number in np.flatnonzero(np.bincount(curve)):
         rows = curve == number
         position[rows] = event_time(curves[number], start[rows], exposure[rows])
     return np.minimum(since + position - start, chain.months + 1)
@@ -94,4 +115,19 @@ def draw_lives(chain: Chain, seed: int, people: Ints) -> Lives:
         shifted_death[rows, stage] = cancer_death_time(chain, np.full_like(rows, stage), time, time, exposure)
     cancer_death[rows] = shifted_death[rows, stages[rows]]
     shifted_death[rows] = np.maximum(shifted_death[rows], cancer_death[rows, None])
-    return Lives(people, other_death, entered, diagnosis, stages, cancer_death, shifted_death)
+    return Lives(
+        people, np.ones_like(people), other_death, entered, diagnosis, stages, cancer_death, shifted_death
+    )
+
+
+def draw_unscreened(chain: Chain, seed: int, people: Ints) -> Lives:
+    """The same lives in few rows. Unless screened, those without onset differ only in when they die."""
+    ill = exposures(seed, people, Purpose.ONSET) <= cumulative_hazard(chain.onset)[-1]
+    deaths = event_time(
+        cumulative_hazard(chain.other_death), 0, exposures(seed, people[~ill], Purpose.OTHER_DEATH)
+    )
+    times = np.arange(1, chain.months + 2)
+    never, zero = np.full((len(times), chain.stages), times[-1]), np.zeros_like(times)
+    counts = np.bincount(deaths, minlength=chain.months + 2)[1:]
+    healthy = Lives(zero, counts, times, never, never[:, 0], zero, never[:, 0], never)
+    return Lives(*map(np.concatenate, zip(draw_lives(chain, seed, people[ill]), healthy, strict=True)))

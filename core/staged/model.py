@@ -17,12 +17,12 @@ from .chain import monthly_chain, sojourn_ages, sojourn_and_share
 from .counterfactual_views import Answers, stacked
 from .counterfactuals import Prospects, exact_sums, prospects, simulated_sums, simulated_totals
 from .expectation import expected_outcomes
-from .lives import Lives, draw_lives
+from .lives import draw_lives, draw_unscreened
 from .parameters import Parameters
 from .programmes import OUTCOMES, Outcome, Strategy, Valuation, programmes, valuation
 from .screening import screen
 
-_AT_ONCE = 65_536  # people, or people x replicates, in memory
+_AT_ONCE = 2**18  # people, or their replicates and leads, in memory
 
 
 @cache
@@ -48,17 +48,16 @@ class Simulator:
     def _valuation(self) -> Valuation:
         return valuation(self._parameters)
 
-    def _lives(self, seed: int, people: range) -> Lives:
-        return draw_lives(self._chain, seed, np.arange(people.start, people.stop, people.step))
-
     def _partial_totals(self, seed: int, people: range) -> Iterator[Totals]:
-        lives = self._lives(seed, people)
+        draw = draw_lives if len(self._programmes.first) > 1 else draw_unscreened
+        lives = draw(self._chain, seed, np.arange(people.start, people.stop))
         yield {"outcomes": screen(lives, self._programmes, self._valuation, seed)[0]}
         if self._options.summaries:
             yield summaries.simulated_durations(self._chain, lives)
         if asked := self._options.counterfactual:
+            each = asked.replicates + len(asked.months_earlier)
             dead = np.flatnonzero(lives.cancer_death < lives.other_death)
-            for rows in np.array_split(dead, 1 + len(dead) * asked.replicates // _AT_ONCE):
+            for rows in np.array_split(dead, 1 + len(dead) * each // _AT_ONCE):
                 yield simulated_totals(self._chain, lives.only(rows), seed, asked)
 
     def totals(self, seed: int, people: range) -> Totals:
@@ -72,7 +71,8 @@ class Simulator:
         return expected_outcomes(self._chain, self._programmes, self._valuation)
 
     def histories(self, seed: int, people: range) -> Columns:
-        lives, chain = self._lives(seed, people), self._chain
+        chain = self._chain
+        lives = draw_lives(chain, seed, np.arange(people.start, people.stop))
         _, record = screen(lives, self._programmes, self._valuation, seed, recorded=True)
         count, names = record.stage.shape[1], np.array([*self._parameters.stages, None])
 
@@ -161,7 +161,8 @@ class Staged:
     def options(self, asked: Options, strategies: Sequence[Strategy]) -> Options:
         if asked.tables:
             raise InputError(
-                'outputs.tables is for model = "prostate". Remove it: rates by age are in the view natural_history.'
+                'outputs.tables is for model = "prostate". Remove it: rates by age are in the view '
+                "natural_history."
             )
         if not (counterfactual := asked.counterfactual or (None if strategies else Counterfactual())):
             return asked

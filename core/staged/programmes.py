@@ -20,7 +20,7 @@ WORKUP_YEARS, RECOVERY_YEARS = 7 / 365.25, 0.5
 
 
 class Strategy(protocol.Strategy):
-    """Screens from the birthday `start_age`, every `interval` years while not past the birthday `stop_age`."""
+    """Screens on turning `start_age`, then every `interval` years while not past turning `stop_age`."""
 
     start_age: Age
     stop_age: Age
@@ -46,7 +46,7 @@ class Strategy(protocol.Strategy):
 
 
 class Outcome(IntEnum):
-    """Columns of the totals. Those of care stand in the order of `EXTENTS`, so that an extent can be added."""
+    """Columns of the totals. Those of care follow `EXTENTS`, so that an extent serves as an offset."""
 
     screens = 0
     true_positives = 1

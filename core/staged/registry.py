@@ -17,7 +17,8 @@ class Counts(NamedTuple):
 def _yearly(monthly: Floats) -> Floats:
     """Add up [stage, time of diagnosis, month] within years, as [time of diagnosis and stage, year]."""
     stages, times, _ = monthly.shape
-    return monthly.reshape(stages, times, -1, 12).sum(axis=3).transpose(1, 0, 2).reshape(stages * times, -1)
+    yearly: Floats = monthly.reshape(stages, times, -1, 12).sum(axis=3)
+    return yearly.transpose(1, 0, 2).reshape(stages * times, -1)
 
 
 class Registry:

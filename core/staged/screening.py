@@ -150,7 +150,7 @@ def _follow(
             out[Outcome.deaths_prevented_squared.value] = (deaths - deaths_without) ** 2
             out[Outcome.life_years_gained_squared.value] = (years - years_without) ** 2
             for column in range(len(out)):
-                sums[plan, column] += int(out[column] * UNIT + 0.5)
+                sums[plan, column] += lives.weight[row] * int(out[column] * UNIT + 0.5)
             if len(record.stage):
                 record.diagnosis[row, plan], record.stage[row, plan] = course.diagnosis, course.stage
                 for column in range(len(out)):

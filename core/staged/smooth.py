@@ -27,11 +27,12 @@ class Division(NamedTuple):
 
 
 def spline(values: Floats, span: tuple[float, float], ages: Floats) -> Floats:
-    """A natural cubic spline through `values` at evenly spaced ages of `span`, and level outside it."""
+    """A natural cubic spline through `values` at evenly spaced ages of `span`, and straight outside it."""
     if len(values) == 1:
         return np.repeat(values, len(ages), axis=0)
     curve = CubicSpline(np.linspace(*span, len(values)), values, bc_type="natural")
-    return np.asarray(curve(np.clip(ages, *span)))
+    nearest = np.clip(ages, *span)
+    return np.asarray(curve(nearest) + ((ages - nearest) * curve(nearest, 1).T).T)
 
 
 class Curves(NamedTuple):
@@ -55,21 +56,22 @@ class Curves(NamedTuple):
         """From annual onset at each knot, and the odds of diagnosis against progression as [knot, stage].
 
         Onset is indexed by the age at which it leads to diagnosis, so that a fit for one sojourn is a good
-        start for the next.
+        start for the next. After the ages of the table everything stays level; before them onset falls away.
         """
-        middle = self.ages + 0.5
+        first, last = self.span
+        middle = np.minimum(self.ages.astype(np.float64) + 0.5, last)
         due = middle + min(division.sojourn_months / 12, _LONGEST_LAG_YEARS)
-        fall = np.minimum(due - self.span[0], 0) / ONSET_HALVING_YEARS if len(onset) > 1 else 0
-        annual = np.minimum(np.exp(spline(np.log(onset), self.span, due)) * 2.0**fall, 1)
+        fall = np.minimum(due - first, 0) / ONSET_HALVING_YEARS if len(onset) > 1 else 0
+        annual = np.minimum(np.exp(spline(np.log(onset), self.span, np.maximum(due, first))) * 2.0**fall, 1)
         detected = np.ones((len(middle), len(self.stages)))
         if odds.size:
-            detected[:, :-1] = 1 / (1 + np.exp(-spline(np.log(odds), self.span, middle)))
+            detected[:, :-1] = 1 / (1 + np.exp(-spline(np.log(odds), self.span, np.maximum(middle, first))))
         stays = self._stays(detected, division)
         if stays.min() < 1:
             raise InputError(
                 f"a mean sojourn of {division.sojourn_months:g} months cannot be reached: from age "
-                f"{self.ages[0]}, stage {self.stages[stays.argmin()]} would last {stays.min():.2f} months, so "
-                f"its monthly exit probabilities would add up to {1 / stays.min():.2f}, which is more than 1. "
+                f"{self.ages[0]}, stage {self.stages[int(stays.argmin())]} would last {stays.min():.2f} "
+                f"months, so its monthly exit probabilities would add up to {1 / stays.min():.2f}, over 1. "
                 "Lengthen sojourn_months, or change calibration.first_stage_share or later_stage_ratio."
             )
         return Rates(monthly(annual), (1 - detected) / stays, detected / stays)

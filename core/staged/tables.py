@@ -115,7 +115,7 @@ class CancerDeath(Table):
 
 
 class SurvivalCurves(Table):
-    """Cancer-specific survival by age band at diagnosis, stage and years since. Stages come earliest first."""
+    """Cancer-specific survival by age at diagnosis, stage and years since. Stages come earliest first."""
 
     age_lo: tuple[int, ...]
     age_hi: tuple[int, ...]

@@ -84,13 +84,13 @@ def _other_divisions(search: Search, stated: Division, settings: _Settings) -> I
     stages = len(search.curves.stages)
     others = [stated._replace(first_stage_share=s) for s in settings.other_first_stage_shares if stages > 1]
     others += [stated._replace(later_stage_ratio=r) for r in settings.other_later_stage_ratios if stages > 2]
-    for other in dict.fromkeys(others):
+    for other in dict.fromkeys(other for other in others if other != stated):
         try:
             search.rates(search.start | other._replace(sojourn_months=other.sojourn_months / 1.5)._asdict())
         except InputError:
             _log.warning("No fit with %s: at %g months a stage would be too short.", _called(other), other[0])
         else:
-            yield from [other] * (other != stated)
+            yield other
 
 
 def _called(division: Division) -> str:
@@ -99,22 +99,13 @@ def _called(division: Division) -> str:
     )
 
 
-def _keeping_previous(division: Division, previous: str | None, values: Values) -> Values:
-    """A fit sees only its own values, so it carries those of the alternatives before it, under their names."""
-    kept = {f"{previous}/{name}": value for name, value in values.items() if previous and "/" not in name}
-    return kept | division._asdict()
-
-
 def _transitions(
     search: Search, stated: Division, others: Sequence[str], values: Values
 ) -> dict[str, Transitions]:
-    def table(name: str) -> Transitions:
-        theirs = {key: values[f"{name}/{key}"] for key in values if "/" not in key}
-        return search.curves.table(search.rates(theirs))
-
     # The engine also asks for the members of the ensemble, which are the alternatives themselves.
     is_main = all(values[name] == value for name, value in stated._asdict().items())
-    return {"transitions": search.curves.table(search.rates(values), [table(n) for n in others if is_main])}
+    alternatives = [search.curves.table(search.rates(search.kept(values, n))) for n in others if is_main]
+    return {"transitions": search.curves.table(search.rates(values), alternatives)}
 
 
 def _judged(search: Search, name: str, strict: bool, values: Values) -> Mapping[str, float]:
@@ -145,8 +136,7 @@ def _fits(
     after, previous = template.after, None
     for name, division in (*others.items(), (template.name, stated)):
         is_main = name == template.name
-        begin = partial(_keeping_previous, division, previous)
-        step = replace(search.step(division), begin=begin, effort=1 if is_main else 0.1)
+        step = replace(search.step(division, previous), effort=1 if is_main else 0.1)
         yield replace(
             template,
             name=name,

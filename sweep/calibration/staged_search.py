@@ -32,7 +32,7 @@ def _around(guesses: Mapping[str, float]) -> dict[str, Bounds]:
 
 
 class Search:
-    """Free values are `onset_at_<age>` and `odds_<stage number>_at_<age>`; the age-invariant ones lack the age."""
+    """Free values are `onset_at_<age>` and `odds_<stage number>_at_<age>`, or the same without an age."""
 
     def __init__(self, population: Population, incidence: Observed, mortality: Observed | None) -> None:
         ages, stages = np.arange(population.start_age, population.end_age), population.stages
@@ -72,6 +72,10 @@ class Search:
         onset = np.array([values[name] for name in (self._onset if by_age else ["onset"])])
         odds = np.array([[values[name + suffix] for name in self._odds] for suffix in suffixes])
         return self.curves.rates(onset, odds, Division(*(values[name] for name in Division._fields)))
+
+    def kept(self, values: Values, previous: str) -> Values:
+        """The values of an earlier fit, whose name was given to `step`."""
+        return {name: values[f"{previous}/{name}"] for name in values if "/" not in name}
 
     def sojourn_and_share(self, rates: Rates) -> tuple[float, float]:
         return sojourn_and_share(Rates(*(rate[self.curves.sojourn_rows] for rate in rates)))
@@ -115,11 +119,11 @@ class Search:
             ),
         )
 
-    def step(self, division: Division) -> Step:
-        """The paper's steps 4 and 5: fit again at a stated sojourn. The stays are scaled to give exactly that."""
+    def step(self, division: Division, previous: str | None = None) -> Step:
+        """The paper's steps 4 and 5: fit again, with the stays scaled to give exactly a stated sojourn."""
         months = division.sojourn_months
         sojourn = Target(SOJOURN, np.array([months]), _SOJOURN_TOLERANCE * months)
-        begin = partial(_stated, division)
+        begin = partial(_stated, division, previous)
         return Step(
             f"sojourn {months:g} months",
             _around(self._varying),
@@ -130,5 +134,7 @@ class Search:
         )
 
 
-def _stated(division: Division, values: Values) -> Values:
-    return division._asdict()
+def _stated(division: Division, previous: str | None, values: Values) -> Values:
+    """A fit sees only its own values, so it carries those of the alternatives before it, by name."""
+    kept = {f"{previous}/{name}": value for name, value in values.items() if previous and "/" not in name}
+    return kept | division._asdict()

@@ -97,7 +97,7 @@ def _modelled_bands(frame: pl.DataFrame, source: Source, ages: range) -> pl.Data
     frame = frame.with_columns(pl.col("age_hi").fill_null(pl.max_horizontal("age_lo", _OPEN_END)))
     inside = (pl.col("age_lo") >= ages.start) & (pl.col("age_hi") < ages.stop)
     cut = frame.filter(~inside, pl.col("age_lo") < ages.stop, pl.col("age_hi") >= ages.start)
-    advice = f"the modelled ages {ages.start} to {ages.stop - 1}; start_age and end_age under [parameters] set them"
+    advice = f"the modelled ages {ages.start} to {ages.stop - 1} (see parameters.start_age and end_age)"
     for first, last in cut.select("age_lo", "age_hi").unique(maintain_order=True).rows():
         logging.getLogger("oncosweep").warning(
             "%s: ages %d-%d are left out, as they reach outside %s.", source.file, first, last, advice
