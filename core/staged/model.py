@@ -180,8 +180,8 @@ class Staged:
         if options.solver == "exact":
             return fixed + 0.0003 * len(strategies)
         screens = sum(1 + (s.stop_age - s.start_age) / s.interval for s in strategies)
-        nanoseconds = 250 + 60 * len(strategies) + 6 * screens + 300 * bool(strategies)
-        return fixed + people * 1e-9 * (nanoseconds + (15 * asked.replicates if asked else 0))
+        nanoseconds = 40 + 60 * len(strategies) + 5 * screens + 300 * bool(strategies)
+        return fixed + people * 1e-9 * (nanoseconds + (5 * asked.replicates if asked else 0))
 
 
 MODEL: protocol.Model = Staged()
