@@ -1,6 +1,7 @@
 """A finished fit, as a parameter set and as rows for the database."""
 
 import json
+import logging
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -18,6 +19,7 @@ from .fitting import Fitted
 from .problem import Fit
 
 _ON_BOUND = 0.001  # on the unit scale
+_POOR_FIT = 3  # tolerances
 _FEWEST_MEMBERS = 4  # whose range is taken to say anything
 
 Row = dict[str, Any]
@@ -68,6 +70,15 @@ def _target_tables(finished: Finished) -> dict[str, pl.DataFrame]:
             numbers = {"observed": target.observed, "fitted": fitted, "tolerance": tolerance}
             columns = {**target.labels, **numbers, "cell_weight": weights}
             cells.append(pl.DataFrame(columns, strict=False).with_columns(target=pl.lit(target.name)))
+            scaled_rmse = float(np.linalg.norm(target.residuals(fitted)))
+            if finished.fit.written and scaled_rmse * min(target.weight, 1) > _POOR_FIT:
+                logging.getLogger("oncosweep").warning(
+                    "%s fits the target '%s' poorly, by %.3g tolerances. Look at the view calibration_fit "
+                    "before using it.",
+                    finished.fit.name,
+                    target.name,
+                    scaled_rmse,
+                )
             multinomial, poisson = target.deviances(fitted)
             targets.append(
                 {
@@ -76,7 +87,7 @@ def _target_tables(finished: Finished) -> dict[str, pl.DataFrame]:
                     "weight": float(target.weight),
                     "cells": len(fitted),
                     "rmse": float(np.sqrt(weights @ (fitted - target.observed) ** 2)),
-                    "scaled_rmse": float(np.linalg.norm(target.residuals(fitted))),
+                    "scaled_rmse": scaled_rmse,
                     "multinomial_deviance": multinomial,
                     "poisson_deviance": poisson,
                 }

@@ -105,7 +105,7 @@ class Cohort:
     @cached_property
     def sojourns(self) -> Floats:
         """The chance of each growth rate and sojourn, as [level, growth rate, time]."""
-        return -np.diff(self.undiagnosed(YEAR_EDGES)) * GROWTH_WEIGHTS[:, None]
+        return np.asarray(-np.diff(self.undiagnosed(YEAR_EDGES)) * GROWTH_WEIGHTS[:, None])
 
     @cached_property
     def earlier_onsets(self) -> Floats:

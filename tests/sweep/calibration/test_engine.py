@@ -2,11 +2,13 @@ import json
 
 import pytest
 
+from oncosweep.inputs import bundled
 from oncosweep.inputs.parameter_sets import load_parameter_set
 from oncosweep.store.queries import query
 from oncosweep.sweep import calibrate
 from oncosweep.sweep.calibration import prostate
 from oncosweep.sweep.calibration.engine import repeat
+from oncosweep.sweep.calibration.output import write_set
 
 STUDY = """
 name = "{name}"
@@ -34,6 +36,7 @@ def _write(folder, name="mine", distant=0.3, ensemble=0):
 def test_the_command_writes_a_set_that_runs_and_says_what_to_distrust(cli, tmp_path):
     ended = cli("calibrate", _write(tmp_path, ensemble=6))
     assert ended.status == 0
+    assert "fits the target 'stage' poorly" in ended.err
     assert "Ended on a bound: stage.regional_rate\n" in ended.out
     assert "Not pinned down by the targets: psa.tumor_scale\n" in ended.out
 
@@ -62,28 +65,39 @@ def test_the_command_writes_a_set_that_runs_and_says_what_to_distrust(cli, tmp_p
     assert "calibrate" in cli("check", "study.toml").out
 
 
-def test_a_new_fit_never_replaces_a_file_unasked(tmp_path):
-    def fit(**more):
-        return calibrate(
-            tmp_path / "study.toml", tmp_path / "r.duckdb", output=tmp_path, progress=False, **more
-        )
+def test_a_run_is_reused_until_a_target_table_changes(tmp_path):
+    def fit():
+        return calibrate(tmp_path / "study.toml", tmp_path / "r.duckdb", progress=False)
 
-    study = _write(tmp_path, name="../study")
-    before = study.read_text()
+    _write(tmp_path)
     first = fit()
-    assert first.files["../study"].parent == tmp_path
-    assert first.files["../study"] != study
-    assert study.read_text() == before
+    text = first.files["mine"].read_text()
+    first.files["mine"].unlink()
+    assert fit() == first  # and written again, from the database
 
-    first.files["../study"].unlink()
-    assert fit() == first  # reused, and written again from the database
-    assert first.files["../study"].exists()
-
-    _write(tmp_path, name="../study", distant=0.2)
+    _write(tmp_path, distant=0.2)
     second = fit()
     assert second.run_id != first.run_id
-    assert second.files != first.files
-    assert fit(overwrite=True).files["../study"] == study
+    assert first.files["mine"].read_text() == text != second.files["mine"].read_text()
+
+
+def test_only_an_older_fit_is_replaced_and_only_when_asked(tmp_path):
+    study = _write(tmp_path)
+    before = study.read_text()
+    assert write_set(tmp_path, "study", "new", overwrite=True) != study
+    assert study.read_text() == before
+    path = write_set(tmp_path, "us-all", old := load_parameter_set("us-all").description, overwrite=False)
+    assert write_set(tmp_path, "us-all", "new", overwrite=False).read_text() == "new"
+    assert path.read_text() == old
+    path.write_bytes(bundled.path_of("sets", "us-all").read_bytes())
+    assert write_set(tmp_path, "us-all", "new", overwrite=True) == path
+
+
+def test_a_name_is_never_a_path(tmp_path):
+    names = ["../up", "a/b", "a b", "..", "x" * 200 + "-sj36m", "x" * 200 + "-sj60m", "\u524d" * 200]
+    paths = {write_set(tmp_path, name, "set", overwrite=True) for name in names}
+    assert len(paths) == len(names)
+    assert paths == set(tmp_path.iterdir())
 
 
 def test_a_stored_study_repeats_without_its_files(tmp_path):
