@@ -131,9 +131,10 @@ def _upgrade(db: Path, copy: Path, wait: float) -> None:
 
 @contextmanager
 def _stoppable(connection: duckdb.DuckDBPyConnection) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Closes the connection. DuckDB turns Ctrl-C into an ordinary error, and this turns it back."""
+    """Quietens and closes the connection. DuckDB turns Ctrl-C into an ordinary error, and this turns it back."""
     with connection:
         try:
+            connection.execute("SET enable_progress_bar = false")  # it would go to stdout, among the results
             yield connection
         except RuntimeError as error:
             if str(error) != "Query interrupted":

@@ -9,6 +9,7 @@ import json
 import logging
 import shutil
 import time
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -45,18 +46,26 @@ def parcel_of(tables: Mapping[str, pl.DataFrame]) -> bytes:
 def _insert(
     connection: duckdb.DuckDBPyConnection, run_id: str, parcels: Mapping[str, dict[str, bytes]]
 ) -> None:
+    import pyarrow as pa  # much quicker than polars at reading many small tables
+
+    def insert(table: str, rows: Any) -> None:
+        connection.register("arriving", rows)
+        connection.execute(
+            f"INSERT INTO _stored.{table} BY NAME SELECT *, ? AS run_id FROM arriving", [run_id]
+        )
+
+    unthreaded = pa.ipc.IpcReadOptions(use_threads=False)
     for view in schema.views():
-        frames = [
-            pl.read_ipc(members[view]).with_columns(parcel=pl.lit(name))
-            for name, members in parcels.items()
-            if view in members
-        ]
-        if frames:
-            rows = pl.concat(frames, how="diagonal_relaxed").with_columns(run_id=pl.lit(run_id))
-            connection.register("arriving", rows.to_arrow())
-            connection.execute(f"INSERT INTO _stored.{view} BY NAME SELECT * FROM arriving")
-    connection.register("arriving", pl.DataFrame({"parcel": list(parcels)}, {"parcel": pl.String}).to_arrow())
-    connection.execute("INSERT INTO _stored.parcels SELECT ?, parcel FROM arriving", [run_id])
+        alike = defaultdict(list)  # parcels can differ in their columns
+        for name, members in parcels.items():
+            if view in members:
+                rows = pa.ipc.open_file(members[view], options=unthreaded).read_all()
+                alike[rows.schema.serialize().to_pybytes()].append(
+                    rows.append_column("parcel", pa.repeat(name, len(rows)))
+                )
+        for tables in alike.values():
+            insert(view, pa.concat_tables(tables))
+    insert("parcels", pa.table({"parcel": pa.array(parcels, pa.string())}))
 
 
 def _take_parcels(connection: duckdb.DuckDBPyConnection, folder: RunFolder, waiting: list[str]) -> None:

@@ -18,7 +18,7 @@ from .database import opened
 from .ingest import take_in, write_row
 from .spool import RunFolder
 
-_SEALED = {"enable_external_access": False, "memory_limit": "1GB", "threads": 2, "lock_configuration": True}
+_SEALED = {"enable_external_access": False, "memory_limit": "1GB", "threads": 2}
 _RESUME = "It is not complete; the command that started it finishes it."
 _WHAT_TO_DO = {
     "running": "It is not complete yet; `oncosweep runs` shows its progress.",
@@ -62,9 +62,10 @@ def query(db: str | Path, sql: str, parameters: Sequence[Any] = ()) -> pl.DataFr
     """Run the project's own SQL. Values from users go in `parameters`."""
     with _reading(Path(db)) as connection:
         try:
-            return connection.sql(sql, params=list(parameters) or None).pl()
+            frame: pl.DataFrame = connection.sql(sql, params=list(parameters) or None).pl()
         except duckdb.IOException as error:
             raise InputError(f"{db} cannot be read: {error}") from None
+    return frame
 
 
 def _require_reading(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
@@ -119,6 +120,8 @@ def user_query(
     """Run a user's query, which cannot write. If `sealed`, it cannot reach any other file either."""
     # In a thread of its own, because a thread that works for DuckDB can be deaf to Ctrl-C.
     with _reading(Path(db), _SEALED if sealed else {}) as connection, ThreadPoolExecutor(1) as thread:
+        if sealed:
+            connection.execute("SET lock_configuration = true")
         answer = thread.submit(_answer, connection, sql, parameters, rows)
         try:
             return answer.result(seconds or None)

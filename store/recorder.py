@@ -47,7 +47,8 @@ class Run:
     input_hashes: Mapping[str, str] = field(default_factory=dict)
 
     def fingerprint(self) -> str:
-        identity = [oncosweep.__version__, self.model_version, self.kind, self.seed, self.people, self.study]
+        study = sorted(self.study.items())  # further down, order matters: it numbers the scenarios
+        identity = [oncosweep.__version__, self.model_version, self.kind, self.seed, self.people, study]
         return hashlib.sha256(json.dumps(identity).encode()).hexdigest()
 
     def row(self) -> dict[str, Any]:
@@ -131,7 +132,7 @@ class Recorder:
             self.run_id, self.resumed = resumable[0], True
         elif complete:
             self.run_id += f"-{secrets.token_hex(2)}"
-        self._start(twins.get(self.run_id, {}).get("started_at", _now()))
+        self._start(twins.get(self.run_id, {}))
 
     def _reuse(self, run_id: str) -> None:
         self.run_id, self.reused = run_id, True
@@ -146,7 +147,7 @@ class Recorder:
                 "%s Give other commands --run %s, since it may not count as the latest.", error, run_id
             )
 
-    def _start(self, started_at: str) -> None:
+    def _start(self, earlier: Mapping[str, Any]) -> None:
         if self._db.exists() and not os.access(self._db, os.W_OK):
             raise InputError(f"{self._db} is read-only. Change that, or choose another --db.")
         self.folder = RunFolder(self._db, self.run_id)
@@ -160,8 +161,8 @@ class Recorder:
             "run_id": self.run_id,
             "fingerprint": self._fingerprint,
             "status": "running",
-            "progress": 0.0,
-            "started_at": started_at,
+            "progress": earlier.get("progress", 0.0),
+            "started_at": earlier.get("started_at", _now()),
             "last_used_at": _now(),
         }
         self.folder.save_record(self._record)

@@ -63,9 +63,9 @@ def _repeat(db: Path, row: dict[str, Any], **where: Any) -> None:
     else:
         run_id = (sweep.run if row["kind"] == "run" else sweep.optimize)(study, db, force=True, **where)
         print_summary(db, run_id)
-    if one_run(db, run_id)["fingerprint"] != row["fingerprint"]:
+    if one_run(db, run_id)["versions"] != row["versions"]:
         _log.warning(
-            "Run %s was made by another version (%s), so results may differ.", row["run_id"], row["versions"]
+            "Run %s was made with other versions (%s), so results may differ.", row["run_id"], row["versions"]
         )
 
 

@@ -6,28 +6,26 @@ It is run by its path, with Ray's private folder as its argument, and acts when 
 import shutil
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 
 
-def _users_of(folder: str) -> list[psutil.Process]:
-    """Ray's services, which all name the folder in their arguments, and their workers."""
-    found = []
-    for process in psutil.process_iter(["cmdline"]):
-        if any(f"={folder}" in argument for argument in process.info["cmdline"] or ()):
-            with suppress(psutil.Error):
-                found += [process, *process.children(recursive=True)]
-    return found
+def _lives_in(folder: str, process: psutil.Process) -> bool:
+    """Ray's services have the folder in their arguments. Workers and agents replace theirs, but log there."""
+    arguments = process.cmdline()
+    if arguments and arguments[0].startswith("ray::"):
+        return any(Path(file.path).is_relative_to(Path(folder).resolve()) for file in process.open_files())
+    return any(f"={folder}" in argument for argument in arguments)
 
 
 def clear(folder: str) -> None:
     """End the Ray that lives in this folder, and remove the folder."""
-    for _ in range(3):  # one of them may have been starting another
-        if not (processes := _users_of(folder)):
-            break
-        for process in processes:
+    for _ in range(2):  # one of its processes may have been starting another
+        for process in psutil.process_iter():
             with suppress(psutil.Error):
-                process.kill()
+                if _lives_in(folder, process):
+                    process.kill()
     shutil.rmtree(folder, ignore_errors=True)
 
 

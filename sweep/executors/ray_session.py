@@ -17,7 +17,7 @@ from typing import Any
 
 import ray
 from ray._private import ray_constants, services
-from ray._raylet import AuthenticationTokenLoader, Config
+from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 from ray.exceptions import AuthenticationError
 
 from oncosweep.errors import InputError, RunError
@@ -60,7 +60,11 @@ def offline_environment(home: Path) -> dict[str, str]:
     """Variables under which Ray's processes bind loopback and call nothing outside. Fills `home`."""
     # Without this file Ray asks cloud metadata servers where it runs, even with usage statistics off.
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    unproxied = ",".join(
+        filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"])
+    )
     return {
+        "no_proxy": unproxied,  # or some of Ray's calls to itself go to the user's web proxy
         "HOME": str(home),
         "USERPROFILE": str(home),
         "PYTHONUSERBASE": site.getuserbase(),  # these two would otherwise move with the home
@@ -174,11 +178,16 @@ def connected(address: str | None, workers: int | None) -> Iterator[None]:
         yield
         return
     with ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():  # Ray installs a handler and leaves it
-            stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM) or signal.SIG_DFL)
+        handler = signal.getsignal(signal.SIGTERM) or signal.SIG_DFL
+        if on_main_thread := threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, handler)
         with _constant("RAY_ENABLE_UV_RUN_RUNTIME_ENV", False):
             if address and address != "local":
                 _join(stack, address)
             else:
                 _start_embedded(stack, workers)
+        if on_main_thread:  # Ray's own handler prints a stack, and aborts if ending takes a few seconds
+            signal.signal(
+                signal.SIGTERM, signal.default_int_handler if handler == signal.SIG_DFL else handler
+            )
         yield

@@ -7,6 +7,7 @@ from typing import Any
 
 import oncosweep
 import oncosweep.core
+import oncosweep.sweep
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -20,10 +21,12 @@ _THREAD_VARIABLES = (
 
 @cache
 def build() -> str:
-    """The version, and a hash of the models' source, since two checkouts can share a version number."""
-    sources = sorted(Path(oncosweep.core.__file__).parent.rglob("*.py"), key=Path.as_posix)
-    text = "".join(path.read_text(encoding="utf-8") for path in sources)
-    return f"{oncosweep.__version__}+{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+    """The version, and a hash of the source that workers run, since two checkouts can share a version."""
+    digest = hashlib.sha256()
+    for package in (oncosweep.core, oncosweep.sweep):
+        for path in sorted(Path(package.__path__[0]).rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_text(encoding="utf-8").encode())  # as text, whatever its line endings
+    return f"{oncosweep.__version__}+{digest.hexdigest()[:8]}"
 
 
 def worker_class() -> type:

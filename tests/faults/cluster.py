@@ -20,9 +20,9 @@ from oncosweep.sweep.executors.ray_session import offline_environment
 _HEALTH_CHECKS = {"RAY_health_check_initial_delay_ms": "0", "RAY_health_check_period_ms": "200"}
 
 
-def until(condition, what="the condition"):
+def until(condition, what="the condition", seconds=240):
     """Wait for a true value, and return it. The limit only keeps a failure from hanging."""
-    deadline = time.monotonic() + 240
+    deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.02)

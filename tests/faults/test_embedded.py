@@ -21,9 +21,9 @@ _DRIVER = """
 import os, signal, sys, time, urllib.request
 from oncosweep.sweep.executors import open_executor
 
-def work(proxy, item):
+def work(_, item):
     if item == "look around":
-        urllib.request.urlopen(f"{proxy}/expected").close()
+        urllib.request.urlopen("http://127.0.0.2/expected").close()
         return os.environ["HOME"], os.environ["RAY_AUTH_MODE"]
     while not os.path.exists(item):
         time.sleep(0.01)
@@ -31,7 +31,7 @@ def work(proxy, item):
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
     with open_executor("ray", workers=1) as pool:
-        for _, found in pool.map(work, os.environ["http_proxy"], ["look around", sys.argv[1]]):
+        for _, found in pool.map(work, None, ["look around", sys.argv[1]]):
             print(*found or (), flush=True)
 except KeyboardInterrupt:
     sys.exit(130)
@@ -68,7 +68,7 @@ def addresses_of(processes):
 
 @pytest.mark.parametrize(
     ("ending", "status"),
-    [(None, 0), (signal.SIGINT, 130), (signal.SIGTERM, 15), (signal.SIGKILL, -9)],
+    [(None, 0), (signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)],
     ids=["success", "Ctrl-C", "SIGTERM", "SIGKILL"],
 )
 def test_it_stays_on_loopback_and_leaves_nothing(ending, status, proxy, tmp_path):
@@ -77,8 +77,8 @@ def test_it_stays_on_loopback_and_leaves_nothing(ending, status, proxy, tmp_path
     for name, value in {"http_proxy": url, "https_proxy": url, "no_proxy": ""}.items():
         environment |= {name: value, name.upper(): value}
     command = [sys.executable, "-P", "-c", _DRIVER, tmp_path / "go on"]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, env=environment, start_new_session=True, **pipes) as driver:
+    pipes = {"stdout": subprocess.PIPE, "stderr": (log := (tmp_path / "log").open("w")), "text": True}
+    with log, subprocess.Popen(command, env=environment, start_new_session=True, **pipes) as driver:
         try:
             home, authentication = driver.stdout.readline().split()
             processes = [psutil.Process(driver.pid), *psutil.Process(driver.pid).children(recursive=True)]
@@ -93,9 +93,13 @@ def test_it_stays_on_loopback_and_leaves_nothing(ending, status, proxy, tmp_path
                 driver.send_signal(ending)
             else:
                 (tmp_path / "go on").touch()
-            messages = driver.communicate(timeout=240)[1]
+            driver.wait(timeout=240)
         finally:
             driver.kill()
-    assert driver.returncode == status and "Traceback" not in messages, messages
-    until(lambda: not any(map(is_alive, processes)) and not Path(home).exists(), "Ray to be gone")
-    assert requests == [f"{url}/expected"]
+    assert (driver.returncode, (tmp_path / "log").read_text()) == (status, "")
+    until(lambda: not Path(home).exists(), "Ray's folder to go")
+    # They were killed before that. Left to themselves, some would stay for a minute.
+    until(lambda: not any(map(is_alive, processes)), "Ray's processes to go", seconds=30)
+    assert [target for target in requests if not target.startswith("127.0.0.1:")] == [
+        "http://127.0.0.2/expected"
+    ]

@@ -33,6 +33,11 @@ def test_a_driver_that_ends_in_a_transaction_loses_nothing(fault, status, sweep_
     assert stored(sweep.db) == undisturbed
 
 
+def test_a_database_that_ray_would_delete_with_the_job_gets_a_warning(tmp_path, cli):
+    db = tmp_path / "runtime_resources" / "working_dir_files" / "package" / "results.duckdb"
+    assert "which Ray deletes" in cli("run", write_study(tmp_path), "--db", db, "--people", 10).err
+
+
 def test_histories_resume_too_and_a_truncated_file_is_made_again(tmp_path, undisturbed, monkeypatch):
     study, db = load_study(write_study(tmp_path)), tmp_path / "results.duckdb"
     histories_of, asked = engine.histories_of, []

@@ -69,6 +69,8 @@ class TestSql:
         with pytest.raises(InputError, match="disabled"):
             user_query(db, f"FROM '{file}'", sealed=True)
         assert user_query(db, "FROM range(1000)", sealed=True, rows=5).height == 5
+        settings = "SELECT current_setting('lock_configuration'), current_setting('enable_progress_bar')"
+        assert user_query(db, settings, sealed=True).row(0) == (True, False)
         with pytest.raises(InputError, match="stopped after"):
             user_query(db, ENDLESS, sealed=True, seconds=0.05)
 
@@ -135,8 +137,8 @@ class TestRuns:
         assert stored(tmp_path / "other.duckdb") == stored(db, original)
 
         status, _, messages = cli("runs", "repeat", original, "--workers", 1)
-        assert status == 0 and "another version" not in messages
-        assert find_run(db)["run_id"] != original and stored(db) == stored(db, original)
+        assert status == 0 and "other versions" not in messages
+        assert find_run(db)["run_id"].startswith(f"{original}-") and stored(db) == stored(db, original)
 
         assert cli("runs", "delete", original).status == 0
         assert original not in query(db, "FROM outcomes_so_far")["run_id"]

@@ -123,6 +123,15 @@ class TestActors(Contract):
         with pytest.raises(RunError, match=r"TypeError.*pickle"):
             list(pool.map(lambda *_: threading.Lock(), None, [0]))
 
+    def test_idle_actors_that_die_together_cost_an_item_one_attempt(self, pool, monkeypatch):
+        pids = set()
+        while len(pids) < WORKERS:
+            pids |= {pid for _, pid in pool.map(lambda *_: os.getpid(), None, range(WORKERS))}
+        for pid in pids:
+            os.kill(pid, signal.SIGKILL)
+        monkeypatch.setattr("oncosweep.sweep.executors.base.ATTEMPTS", WORKERS)
+        assert list(pool.map(lambda *_: "done", None, [0])) == [(0, "done")]
+
     def test_an_item_that_kills_its_workers_is_named_and_the_others_are_done(self, pool):
         def function(_, item):
             if item == 0:
