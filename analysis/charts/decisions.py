@@ -58,7 +58,7 @@ def plane(chosen: Selection, wtp: float | None = None, prices: Prices = None) ->
             0, cloud.mark_circle(size=12, color=GREY, opacity=0.25, aria=False).encode(x.x(nice=True), y.y())
         )
         notes.append("Grey dots: draws of the best strategy.")
-    return _figure(economics, single(rows, [*layers, ringed(x, y)[0]], 400), *notes)
+    return _figure(economics, single(rows, [ringed(x, y)[0], *layers], 400), *notes)
 
 
 def acceptability(chosen: Selection, wtp: float | None = None, prices: Prices = None) -> Figure:

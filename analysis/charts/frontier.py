@@ -43,7 +43,7 @@ def frontier_layers(x: Measure, y: Measure, groups: Groups, tips: Sequence[alt.T
 
 
 def ringed(x: Measure, y: Measure) -> list[alt.Chart]:
-    """A ring and a label on each row that has a `marked` text."""
+    """A ring and a label on each row that has a `marked` text. Draw them first, or they take the hovering."""
     base = having("marked").encode(x.x(nice=True), y.y())
     label = base.mark_text(align="right", dx=-11, dy=-11, fontWeight="bold", fontSize=12, limit=280)
     return [base.mark_point(size=300, color=INK, opacity=1, strokeWidth=1.5), label.encode(text="marked:N")]
@@ -73,7 +73,7 @@ def frontier(
                 marked=pl.col("strategy").replace_strict(letters, default=None).cast(pl.String)
             )
             x = Measure("harm", with_unit(run, name), ",.1f")
-            layers = frontier_layers(x, y, groups, tips) + (ringed(x, y) if marked else [])
+            layers = (ringed(x, y) if marked else []) + frontier_layers(x, y, groups, tips)
             parts.append(single(rows, layers, 400) if count == 1 else single(rows, layers, 270, 335))
             if len(chosen.parameter_sets) > 1:
                 parts[-1].title = {

@@ -105,7 +105,9 @@ class LoadedRun:
             choices = suggest(parameter_set, self.parameter_sets)
             raise InputError(f"Run {self.row['run_id']} has no parameter set '{parameter_set}'. {choices}")
         if point is not None and point not in self.points:
-            raise InputError(f"Run {self.row['run_id']} has points 0 to {len(self.points) - 1}, not {point}.")
+            raise InputError(
+                f"Run {self.row['run_id']} has no point {point}; its last is {max(self.points)}."
+            )
         sets = self.parameter_sets[:MOST_POPULATIONS] if parameter_set is None else [parameter_set]
         return Selection(self, tuple(sets), self.base_point if point is None else point)
 

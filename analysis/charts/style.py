@@ -34,6 +34,7 @@ _CONFIG = {
     | {"titleLimit": 300, "symbolOpacity": 1, "symbolStrokeWidth": 2, "columnPadding": 14},
     "facet": {"spacing": _GAP},
     "concat": {"spacing": _GAP},
+    "mark": {"tooltip": False},  # only where a chart asks for one
     "line": {"strokeWidth": 2},
 }
 

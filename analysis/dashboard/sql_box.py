@@ -54,11 +54,15 @@ def _file(table: pl.DataFrame, suffix: str) -> bytes:
         return path.read_bytes()
 
 
-def _answer(sql: str) -> None:
+def answer(db: Path, sql: str) -> pl.DataFrame:
+    """One row more than is shown, to tell whether there are more."""
+    return user_query(db, sql, sealed=True, rows=ROWS + 1, seconds=SECONDS)
+
+
+def _show_answer(sql: str) -> None:
     """The last answer is kept, so that opening the list of views does not run the query again."""
     if st.session_state.get("answered") != sql:
-        table = user_query(database(), sql, sealed=True, rows=ROWS + 1, seconds=SECONDS)
-        st.session_state.update(answered=sql, answer=table)
+        st.session_state.update(answer=answer(database(), sql), answered=sql)
     table, whole = st.session_state["answer"].head(ROWS), len(st.session_state["answer"]) <= ROWS
     if whole:
         say(f"{len(table):,} row{'s' * (len(table) != 1)}.", "quiet")
@@ -98,7 +102,7 @@ def page() -> None:
             st.session_state.pop("answered", None)
     say(f"One DuckDB query that reads. It has {SECONDS} seconds, and cannot reach other files.", "quiet")
     try:
-        _answer(sql)
+        _show_answer(sql)
     except InputError as error:
         say(str(error), "error")
     with st.expander("Views and their columns"):
