@@ -1,5 +1,6 @@
 """Who gains: results by age, stage and grade at the clinical diagnosis that people have without screening."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from .counterfactuals import in_order
 _STAGED_LABELS = ("age_group", "age", "stage")
 _PROSTATE_LABELS = ("age_group", "stage", "grade")
 _PROSTATE_ORDER = {"stage": ["localized", "regional", "distant"], "grade": ["2-6", "7", "8-10"]}
+_AS_IN_THE_PAPER = {"I": "T1", "II": "T2", "III": "T3", "IV": "T4"}  # Park et al. call these stages
 _SUMS = ("cases", "deaths_prevented", "life_years_gained", "life_years_gained_squared")
 _LATEST = """
     SELECT run_id FROM runs
@@ -63,6 +65,11 @@ def _staged(db: str | Path, run_id: str, by: Sequence[str] | None, wanted: dict[
         rows = (
             rows.drop_nulls(labels).filter(True, *(pl.col(label).is_null() for label in pooled)).drop(pooled)
         )
+    if (category := _AS_IN_THE_PAPER.get(wanted["stage"])) and category in rows["stage"]:
+        logging.getLogger("oncosweep").info(
+            "This run has tumour categories, not stages: showing %s.", category
+        )
+        wanted = wanted | {"stage": category}
     # Stages are stored earliest first, which their names need not show.
     rows = only(rows, **wanted | {"method": wanted["method"] or "exact"})
     cell = pl.int_range(pl.len()).over("parameter_set", "scenario", "months_earlier", "rule")

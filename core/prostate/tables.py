@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from ..arrays import Floats
 from ..life_table import MAX_AGE
 from ..parameters import Positive, Probability, Table
+from ..survival_curves import cumulative_hazard_at
 
 STAGES = ("localized", "regional", "distant")
 GRADES = ("2-6", "7", "8-10")
@@ -62,21 +63,9 @@ class BaselineSurvival(Table):
                 if start != end + 1:
                     raise ValueError(f"age bands of {which} overlap or leave a gap at age {start}")
             for band in bands:
-                curve = _curve(curves[stage, grade][band], years, f"{which} from age {band[0]}")
+                curve = cumulative_hazard_at(years, curves[stage, grade][band], f"{which} from age {band[0]}")
                 hazards[stage, grade, 0 if band == bands[0] else band[0] :] = curve
         return years, hazards
-
-
-def _curve(points: list[tuple[float, float]], years: Floats, which: str) -> Floats:
-    """Cumulative hazard at `years`: linear between the points, and the last hazard continues."""
-    times, survival = np.array([(0.0, 1.0), *sorted(points)]).T
-    if (np.diff(times) == 0).any():
-        raise ValueError(f"{which} has two rows for one year; choose one race or period with `where`")
-    if (rises := np.diff(survival) > 0).any():
-        raise ValueError(f"survival of {which} rises at year {times[1:][rises][0]:g}")
-    hazard = -np.log(survival)
-    last = (hazard[-1] - hazard[-2]) / (times[-1] - times[-2])
-    return np.asarray(np.interp(years, times, hazard) + last * np.maximum(years - times[-1], 0))
 
 
 class TreatmentShares(Table):

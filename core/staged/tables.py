@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from ..arrays import Floats, Ints
 from ..parameters import Positive, Probability, Table
+from ..survival_curves import cumulative_hazard_at
 
 # Before the first age with data, onset halves for every this many years younger.
 ONSET_HALVING_YEARS = 4.0
@@ -154,13 +155,6 @@ class SurvivalCurves(Table):
             which = f"stage {stage} at ages {band[0]}-{band[1]}"
             if (stage, band[0]) not in points:
                 raise ValueError(f"there is no survival curve for {which}")
-            times, survival = np.array([(0.0, 1.0), *sorted(points[stage, band[0]])]).T
-            if (np.diff(times) == 0).any():
-                raise ValueError(f"{which} has two rows for one year; choose one group with `where`")
-            if (rises := np.diff(survival) > 0).any():
-                raise ValueError(f"survival of {which} rises at year {times[1:][rises][0]:g}")
-            hazard = -np.log(survival)
-            last = (hazard[-1] - hazard[-2]) / (times[-1] - times[-2])
-            return np.asarray(np.interp(years, times, hazard) + last * np.maximum(years - times[-1], 0))
+            return cumulative_hazard_at(years, points[stage, band[0]], which)
 
         return np.array([[curve(stage, band) for band in self._bands()] for stage in self.stages])

@@ -161,3 +161,17 @@ def test_constraints_that_nothing_meets_are_reported(tmp_path):
 def test_mistakes_are_named(section, message):
     with pytest.raises(InputError, match=message):
         check(study(**section))
+
+
+@pytest.mark.parametrize("solver", ["exact", "simulated"])
+def test_the_staged_model_finds_the_best_of_a_grid(tmp_path, solver):
+    space = {"start_age": [50, 60, 70], "stop_age": 75, "interval": [1, 5], "test": ["imaging", "blood"]}
+    section = {"maximize": "life_years_gained", "at_most": {"screens": 6000}, "trials": 60, "batch": 12}
+    document = {"name": "p", "model": "staged", "solver": solver, "people": 30_000, "strategies": space}
+    document |= {"parameters": {"relative_risk": 40}, "outputs": {"summaries": False}}
+    found(document | {"optimize": section | {"space": space, "people": 30_000}}, db := tmp_path / "r.duckdb")
+    outcomes = rows(db, "outcomes").filter(pl.col("screens") <= 6000)
+    winner = outcomes.filter(strategy="found 1")["life_years_gained"].item()
+    assert winner == outcomes["life_years_gained"].max() > 0
+    searched = by_trial(db).filter(winner="found 1")["life_years_gained"].item()
+    assert (searched == winner) == (solver == "exact")
