@@ -131,7 +131,7 @@ def _upgrade(db: Path, copy: Path, wait: float) -> None:
 
 @contextmanager
 def _stoppable(connection: duckdb.DuckDBPyConnection) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Quietens and closes the connection. DuckDB turns Ctrl-C into an ordinary error, and this turns it back."""
+    """Quietens and closes the connection, and turns DuckDB's error for Ctrl-C back into Ctrl-C."""
     with connection:
         try:
             connection.execute("SET enable_progress_bar = false")  # it would go to stdout, among the results

@@ -24,7 +24,7 @@ from . import database, schema
 from .spool import BusyError, RunFolder, histories_of, pack, read_packed
 
 SCENARIOS = "scenarios.json"  # the member that lists a parcel's scenarios
-_BYTES_AT_ONCE, _PARCELS_AT_ONCE = 2**24, 250  # in one transaction, so that memory stays flat
+_BYTES_AT_ONCE, _PARCELS_AT_ONCE = 2**24, 500  # in one transaction, so that memory stays flat
 _SECONDS_A_VISIT = 1.0  # after this the database is closed, so that others get their turn
 _log = logging.getLogger("oncosweep")
 _known_to_wait: set[Path] = set()  # a command makes many queries, but should warn and wait only once
@@ -64,7 +64,7 @@ def _insert(
                     rows.append_column("parcel", pa.repeat(name, len(rows)))
                 )
         for tables in alike.values():
-            insert(view, pa.concat_tables(tables))
+            insert(view, pa.concat_tables(tables).combine_chunks())
     insert("parcels", pa.table({"parcel": pa.array(parcels, pa.string())}))
 
 
@@ -95,13 +95,12 @@ def delete_rows(connection: duckdb.DuckDBPyConnection, run_id: str, parcels: lis
 
 def _compare(connection: duckdb.DuckDBPyConnection, folder: RunFolder) -> list[str]:
     """Delete the rows of parcels that the folder has lost, and list those still to store, last first."""
-    waiting, lost = set(folder.parcel_names()), []
+    waiting = set(folder.parcel_names())
+    lost: list[str] = []
     connection.execute("SELECT parcel FROM _stored.parcels WHERE run_id = ?", [folder.run_id])
-    for (name,) in iter(connection.fetchone, None):
-        if name in waiting:
-            waiting.remove(name)
-        else:
-            lost.append(name)
+    while stored := {name for (name,) in connection.fetchmany(10_000)}:
+        lost += stored - waiting
+        waiting -= stored
     if lost:
         connection.begin()
         delete_rows(connection, folder.run_id, lost)
@@ -138,17 +137,19 @@ def _conclude(connection: duckdb.DuckDBPyConnection, folder: RunFolder, record: 
         folder.histories.rename(home)
 
 
-def _visit(connection: duckdb.DuckDBPyConnection, folder: RunFolder, record: dict[str, Any]) -> bool:
-    """Store a second's worth of parcels, and the run's row. Says whether that was all."""
+def _visit(
+    connection: duckdb.DuckDBPyConnection, folder: RunFolder, record: dict[str, Any], waiting: list[str]
+) -> list[str]:
+    """Store a second's worth of parcels, and the run's row. Returns the `waiting` for the next visit."""
     status = connection.execute("SELECT status FROM runs WHERE run_id = ?", [folder.run_id]).fetchone()
     if status == ("complete",):  # an identical run, which a lock hid when this one began
-        return True
-    _take_parcels(connection, folder, waiting := _compare(connection, folder))
+        return []
+    _take_parcels(connection, folder, waiting := waiting or _compare(connection, folder))
     if record["status"] == "complete" and not waiting:
         _conclude(connection, folder, record)
     early = {"status": "running", "finished_at": None} if record["status"] == "complete" and waiting else {}
     write_row(connection, "_stored.runs", record | early, new=status is None)
-    return not waiting
+    return waiting
 
 
 def mirror(folder: RunFolder, record: dict[str, Any], wait: float, *, briefly: bool = False) -> None:
@@ -158,9 +159,10 @@ def mirror(folder: RunFolder, record: dict[str, Any], wait: float, *, briefly: b
     """
     with database.writing(folder.db):
         database.create(folder.db, folder.path)
+        waiting: list[str] = []
         while True:
             with database.opened(folder.db, write=True, wait=wait) as connection:
-                if _visit(connection, folder, record):
+                if not (waiting := _visit(connection, folder, record, waiting)):
                     break
             if briefly:
                 return

@@ -48,9 +48,11 @@ class Cluster:
             **{name: value for name, value in os.environ.items() if name != "RAY_ADDRESS"},
             **offline_environment(folder),
             **_HEALTH_CHECKS,
+            "RAY_TMPDIR": str(folder),  # or it becomes the cluster that a bare ray.init() joins
             "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
         }
+        (folder / "ray").mkdir()
         self._log = folder / "cluster.log"
         with self._log.open("w") as log:
             self._keeper = subprocess.Popen(

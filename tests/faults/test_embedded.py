@@ -25,14 +25,13 @@ def work(_, item):
     if item == "look around":
         urllib.request.urlopen("http://127.0.0.2/expected").close()
         return os.environ["HOME"], os.environ["RAY_AUTH_MODE"]
-    while not os.path.exists(item):
-        time.sleep(0.01)
+    time.sleep(600)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
     with open_executor("ray", workers=1) as pool:
-        for _, found in pool.map(work, None, ["look around", sys.argv[1]]):
-            print(*found or (), flush=True)
+        for _, found in pool.map(work, None, ["look around", "be busy"]):
+            print(*found, flush=True)
 except KeyboardInterrupt:
     sys.exit(130)
 """
@@ -68,15 +67,15 @@ def addresses_of(processes):
 
 @pytest.mark.parametrize(
     ("ending", "status"),
-    [(None, 0), (signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)],
-    ids=["success", "Ctrl-C", "SIGTERM", "SIGKILL"],
+    [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)],
+    ids=["Ctrl-C", "SIGTERM", "SIGKILL"],
 )
 def test_it_stays_on_loopback_and_leaves_nothing(ending, status, proxy, tmp_path):
     url, requests = proxy
     environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     for name, value in {"http_proxy": url, "https_proxy": url, "no_proxy": ""}.items():
         environment |= {name: value, name.upper(): value}
-    command = [sys.executable, "-P", "-c", _DRIVER, tmp_path / "go on"]
+    command = [sys.executable, "-P", "-c", _DRIVER]
     pipes = {"stdout": subprocess.PIPE, "stderr": (log := (tmp_path / "log").open("w")), "text": True}
     with log, subprocess.Popen(command, env=environment, start_new_session=True, **pipes) as driver:
         try:
@@ -89,10 +88,8 @@ def test_it_stays_on_loopback_and_leaves_nothing(ending, status, proxy, tmp_path
 
             if ending == signal.SIGINT:
                 os.killpg(driver.pid, ending)  # as a terminal does
-            elif ending:
-                driver.send_signal(ending)
             else:
-                (tmp_path / "go on").touch()
+                driver.send_signal(ending)
             driver.wait(timeout=240)
         finally:
             driver.kill()

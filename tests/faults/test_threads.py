@@ -33,7 +33,8 @@ def test_a_driver_that_ends_in_a_transaction_loses_nothing(fault, status, sweep_
     assert stored(sweep.db) == undisturbed
 
 
-def test_a_database_that_ray_would_delete_with_the_job_gets_a_warning(tmp_path, cli):
+def test_a_database_that_ray_would_delete_with_the_job_gets_a_warning(tmp_path, cli, monkeypatch):
+    monkeypatch.setattr("oncosweep.cli.summary.print_summary", lambda *_: None)
     db = tmp_path / "runtime_resources" / "working_dir_files" / "package" / "results.duckdb"
     assert "which Ray deletes" in cli("run", write_study(tmp_path), "--db", db, "--people", 10).err
 
