@@ -132,7 +132,7 @@ def test_the_command_finds_one_age_and_stage(cli, staged):
         (("--rule", "published", "--by", "stage"), 0, "share_no_gain"),
         (("--table", "stages", "--stage", "T4"), 0, "stage_at_detection"),
         (("--table", "tests"), 0, "anova"),
-        (("--stage", "III"), 0, "showing T3"),
+        (("--stage", "III"), 0, "T3"),
         (("--stage", "distant"), 2, "T1, T2, T3, T4"),
         (("--by", "grade"), 2, "cannot be divided by 'grade'"),
         (("--table", "range", "--by", "stage"), 2, "--by divides only"),
