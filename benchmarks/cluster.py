@@ -156,8 +156,8 @@ def memory(executor):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
         for kind, peaks in zip(kinds, processes.map(_memory_of, kinds, [executor] * 2), strict=True):
             listed = " ".join(f"{peak:.0f}" for peak in peaks.values())
-            growth = peaks[9] / peaks[1]  # the first tenth can end before any rows have been stored
-            print(f"  {kind}, {executor}: {listed}; last tenth over second {growth:.2f}")
+            first, second = (max(peaks[tenth] for tenth in half) for half in (range(5), range(5, 10)))
+            print(f"  {kind}, {executor}: {listed}; second half over first {second / first:.2f}")
 
 
 def main():
