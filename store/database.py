@@ -134,7 +134,9 @@ def _stoppable(connection: duckdb.DuckDBPyConnection) -> Iterator[duckdb.DuckDBP
     """Quietens and closes the connection, and turns DuckDB's error for Ctrl-C back into Ctrl-C."""
     with connection:
         try:
-            connection.execute("SET enable_progress_bar = false")  # it would go to stdout, among the results
+            # The bar would go to stdout, among the results. In Jupyter without ipywidgets it cannot be set.
+            with suppress(duckdb.InvalidInputException):
+                connection.execute("SET enable_progress_bar = false")
             yield connection
         except RuntimeError as error:
             if str(error) != "Query interrupted":

@@ -110,7 +110,9 @@ class RunFolder:
                 self.path.parent.mkdir(parents=True)
             try:
                 lock.acquire(timeout=0)
-            except (Timeout, FileNotFoundError):  # the latter if another process just removed the empty spool
+            except (Timeout, FileNotFoundError, FileExistsError):  # these two as the spool comes and goes
+                if self.path.parent.is_file():
+                    raise
                 if time.monotonic() >= deadline:
                     raise BusyError from None
                 time.sleep(0.05)
