@@ -15,7 +15,7 @@ SMALL = "PEOPLE, DRAWS, OTHER_FIRST_STAGE_SHARES = 5000, 20, [0.5]"
 CLAIMS = {
     "1": "assert efficient['strategy'][0] == 'none' and efficient['harm_per_benefit'][1:].is_sorted()",
     "2": "assert gains['published'][0] > 1 and abs(gains['stage_shift'][0]) < 1e-9",
-    "3": "assert calibration.sql('SELECT max(scaled_rmse) FROM calibration_targets WHERE weight > 0').item() < 1",
+    "3": "assert calibration.sql('SELECT max(scaled_rmse) FROM calibration_targets').item() < 1",
     "4": "assert results.cea(prices=prices).icers()['cost'].max() < results.cea().icers()['cost'].max()",
 }
 

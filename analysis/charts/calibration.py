@@ -20,6 +20,7 @@ _UNITS = {
 }
 _MOST_BARS = 60  # cells of a target whose tolerances are drawn; more would hide the points
 _PANEL_TITLE = {"fontSize": 13, "subtitleFontSize": 11, "subtitlePadding": 2, "offset": 4, "frame": "group"}
+_PERFECT = 0.001  # tolerances; lower objectives would stretch the axis for nothing
 _MOST_DOTS = 1500
 
 
@@ -111,8 +112,10 @@ def fit(chosen: Selection) -> Figure:
 def convergence(chosen: Selection) -> Figure:
     trials = chosen.read("calibration_trials").sort("trial", maintain_order=True)
     objective = pl.col("objective")
-    rows = trials.filter(objective > 0).select(
-        "step", "trial", "phase", "objective", best=objective.cum_min().over("step")
+    rows = (
+        trials.drop_nulls("objective")
+        .with_columns(objective.clip(_PERFECT))
+        .select("step", "trial", "phase", "objective", best=objective.cum_min().over("step"))
     )
     # Every improvement is kept; the other trials are thinned.
     every = len(rows) // _MOST_DOTS + 1
@@ -136,7 +139,7 @@ def convergence(chosen: Selection) -> Figure:
     notes = [
         f"The line is the best of {len(trials):,} trials so far"
         + (f"; one in {every} of the others is drawn." if every > 1 else "."),
-        f"{trials['objective'].null_count():,} failed.",
+        f"{trials['objective'].null_count():,} failed. An objective under {_PERFECT} is drawn there.",
     ]
     steps = Groups.of(chosen.read("calibration_trials"), "step", "Step")
     return Figure(panels(rows, layers, steps, free="xy", columns=2), notes)

@@ -109,8 +109,11 @@ def draw(name: str, chosen: Selection, **options: Any) -> Chart:
         known = ", ".join(["parameter_set", "point", *entry.options()])
         raise InputError(f"The chart '{name}' has no option '{option}'. It takes {known}.")
     chosen = chosen.first() if entry.alone else chosen
+    title = entry.title
+    if len(chosen.parameter_sets) == 1 < len(chosen.run.parameter_sets):
+        title += f": {chosen.parameter_sets[0][:50]}"
     with debug_mode(False):  # validating each part as it is made takes most of the time
-        return finish(entry.draw(chosen, **options), entry.title, chosen.describe())
+        return finish(entry.draw(chosen, **options), title, chosen.describe())
 
 
 def _candidates(db: Path, run: str | None) -> dict[str, dict[str, Any]]:

@@ -7,9 +7,9 @@ import altair as alt
 import polars as pl
 
 from .economics import Economics
-from .frontier import ILLUSTRATIVE, frontier_layers, ringed, strategy_groups
+from .frontier import EFFICIENT, ILLUSTRATIVE, frontier_layers, ringed, strategy_groups
 from .selection import Selection
-from .style import BLUE, GREY, INK, ORANGE, Figure, Groups, Measure, curves, data, single
+from .style import BLUE, GREY, INK, ORANGE, Figure, Groups, Measure, curves, data, having, single
 from .tradeoffs import interval_note, with_unit
 
 Prices: TypeAlias = Mapping[str, float] | None
@@ -51,7 +51,9 @@ def plane(chosen: Selection, wtp: float | None = None, prices: Prices = None) ->
         f"best at {economics.amount(wtp)} a QALY: '{best}'."
     ]
     if rows["low"].count():
-        notes.append(f"Bars: {interval_note(chosen)}.")
+        bars = having("left").transform_filter(EFFICIENT).mark_rule(color=GREY)
+        layers.insert(0, bars.encode(x.on("left").x(nice=True), alt.X2("right"), y.y()))
+        notes.append(f"Bars, unless hidden by their points: {interval_note(chosen)}.")
     if chosen.draws > 1 and best != "none":
         cloud = alt.Chart(data(economics.draws_of(best).head(_MOST_DRAWS)))
         layers.insert(

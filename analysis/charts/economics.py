@@ -9,6 +9,7 @@ import polars as pl
 
 from oncosweep.errors import InputError
 
+from ..comparison import Floats
 from ..cost_effectiveness import CostEffectiveness
 from ..frontier_table import NEAR, frontier_table
 from ..monte_carlo import warn_of_close_leaders
@@ -25,11 +26,11 @@ class Economics:
     """Costs and QALYs are per 1,000 people, and here are differences from no screening."""
 
     def __init__(self, chosen: Selection, prices: Mapping[str, float]) -> None:
-        self.chosen, self.notices, stored = chosen, Notices(), chosen.run.stored
+        self.chosen, self._notices, stored = chosen, Notices(), chosen.run.stored
         comparison = stored.comparison("cost", "qalys").choose(chosen.parameter_sets[0], chosen.point)
         self._comparison, self._valuation = comparison, stored.valuation
         if prices:
-            self._comparison, self._valuation = revalue(comparison, stored.valuation, prices, self.notices)
+            self._comparison, self._valuation = revalue(comparison, stored.valuation, prices, self._notices)
         self._cases, self.study_wtp = comparison.problems[0].cases, comparison.problems[0].wtp
         self._none = comparison.strategies.index_of("none") or 0
         self.illustrative = self._comparison.illustrative
@@ -43,7 +44,7 @@ class Economics:
 
     def analysis(self) -> CostEffectiveness:
         """The tables, with notices of their own."""
-        return CostEffectiveness._of_run(self._comparison, self._valuation, Notices(self.notices))
+        return CostEffectiveness._of_run(self._comparison, self._valuation, Notices(self._notices))
 
     def wtp(self, asked: float | None) -> float:
         if asked is not None and not 0 <= asked < math.inf:
@@ -55,18 +56,21 @@ class Economics:
 
     @cached_property
     def table(self) -> pl.DataFrame:
-        """Every strategy by rising cost, with its status, its ICER and the interval of its added cost."""
+        """Every strategy by rising cost, with its status, its ICER, and intervals of cost and effect."""
         comparison, cases = self._comparison, self._cases
         noise = comparison.noise() if self.chosen.draws == 1 else None
-        added = comparison.cost[cases] - comparison.cost[cases, self._none, None]
-        low, high = interval(added, noise.cost[cases] if noise else None)
         table = frontier_table(comparison, NEAR)
+        ends: dict[str, Floats] = {}
+        for name, columns in (("cost", ("low", "high")), ("effect", ("left", "right"))):
+            values = getattr(comparison, name)[cases]
+            found = interval(values - values[:, [self._none]], getattr(noise, name)[cases] if noise else None)
+            ends |= {column: end[table["option"]] for column, end in zip(columns, found, strict=True)}
         gains = (
             pl.col("cost", "effect") - pl.col("cost", "effect").filter(pl.col("strategy") == "none").first()
         )
         return (
             table.select("strategy", gains, "icer", "status", "probability")
-            .with_columns(low=low[table["option"]], high=high[table["option"]])
+            .with_columns(**ends)
             .join(
                 strategy_axes(self.chosen.run).select("strategy", "group"),
                 on="strategy",
@@ -80,10 +84,16 @@ class Economics:
         name = net_benefits(self._comparison, [wtp]).filter("best")["strategy"][0]
         return self.table.filter(strategy=name).row(0, named=True)
 
-    def rivalry(self, wtp: float) -> list[str]:
-        """A warning if Monte Carlo error cannot tell that strategy from another."""
+    def is_close(self, wtp: float) -> bool:
+        """Whether Monte Carlo error cannot tell that strategy from another."""
         warn_of_close_leaders(self._comparison, [wtp], notices := Notices())
-        return notices
+        return bool(notices)
+
+    def doubts(self, wtp: float) -> list[str]:
+        """All that a reader must be told beside the best strategy and the EVPI."""
+        analysis = self.analysis()
+        (analysis.evpi if self.chosen.draws > 1 else analysis.net_benefit)(wtp)
+        return analysis.notices
 
     def draws_of(self, strategy: str) -> pl.DataFrame:
         option, none = self._comparison.strategies.index_of(strategy), self._none

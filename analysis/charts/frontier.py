@@ -9,11 +9,11 @@ from oncosweep.errors import InputError
 
 from ..comparison import COSTS
 from .selection import LoadedRun, Selection
-from .style import BLUE, GREY, INK, ORANGE, Figure, Groups, Measure, having, single
+from .style import BLUE, GREY, INK, ORANGE, WIDTH, Figure, Groups, Measure, having, single
 from .tradeoffs import default_harms, interval_note, name_of, standings, strategy_axes, with_unit
 
 ILLUSTRATIVE = "Costs are illustrative: they rest on assumed default prices."
-_EFFICIENT = "datum.status == 'efficient'"
+EFFICIENT = "datum.status == 'efficient'"
 
 
 def strategy_groups(run: LoadedRun) -> Groups:
@@ -25,13 +25,13 @@ def strategy_groups(run: LoadedRun) -> Groups:
 def frontier_layers(x: Measure, y: Measure, groups: Groups, tips: Sequence[alt.Tooltip]) -> list[alt.Chart]:
     """Every strategy as a point, with a line through the efficient ones and their intervals in `y`."""
     base = alt.Chart().encode(x.x(nice=True), y.y())
-    efficient = base.transform_filter(_EFFICIENT)
+    efficient = base.transform_filter(EFFICIENT)
     named = [alt.Tooltip("strategy:N", title="Strategy"), y.tip(), x.tip(), *tips]
     points = base.mark_point(filled=True).encode(
         groups.colour(),
         groups.shape(),
-        size=alt.condition(_EFFICIENT, alt.value(85), alt.value(36)),
-        opacity=alt.condition(_EFFICIENT, alt.value(1), alt.value(0.65)),
+        size=alt.condition(EFFICIENT, alt.value(85), alt.value(36)),
+        opacity=alt.condition(EFFICIENT, alt.value(1), alt.value(0.65)),
         tooltip=[*named, alt.Tooltip("status:N", title="Status")],
     )
     bars = efficient.transform_filter("isValid(datum.low)").mark_rule(color=GREY)
@@ -74,7 +74,7 @@ def frontier(
             )
             x = Measure("harm", with_unit(run, name), ",.1f")
             layers = (ringed(x, y) if marked else []) + frontier_layers(x, y, groups, tips)
-            parts.append(single(rows, layers, 400) if count == 1 else single(rows, layers, 270, 335))
+            parts.append(single(rows, layers, 400 if count <= 2 else 270, WIDTH if count == 1 else 335))
             if len(chosen.parameter_sets) > 1:
                 parts[-1].title = {
                     "text": rows["parameter_set"][0],
@@ -86,7 +86,7 @@ def frontier(
         "Each point is a strategy. The line joins the efficient ones: no mix of others gives more for less."
     ]
     if tables["low"].count():
-        notes.append(f"Bars: {interval_note(chosen)}.")
+        notes.append(f"Bars, unless hidden by their points: {interval_note(chosen)}.")
     if any(each.illustrative for each in found.values()):
         notes.append(ILLUSTRATIVE)
     return Figure(parts[0] if count == 1 else alt.concat(*parts, columns=2).resolve_scale(y="shared"), notes)
@@ -115,7 +115,7 @@ def search_trials(chosen: Selection) -> Figure:
     points = points.encode(
         x.x(nice=True),
         y.y(),
-        kinds.colour().scale(domain=kinds.order(), range=[ORANGE, BLUE, "#b0b0b0"]),
+        kinds.colour().scale(domain=kinds.order(), range=[ORANGE, WIDTH, BLUE, "#b0b0b0"]),
         kinds.shape().scale(domain=kinds.order(), range=["diamond", "circle", "square"]),
         size=alt.condition(is_winner, alt.value(120), alt.value(16)),
         opacity=alt.condition(is_winner, alt.value(1), alt.value(0.45)),

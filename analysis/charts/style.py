@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 import altair as alt
 import polars as pl
 
+from oncosweep.errors import InputError
+
 Chart: TypeAlias = alt.Chart | alt.LayerChart | alt.FacetChart | alt.ConcatChart
 
 # Okabe and Ito's colours, which stay distinct under every common kind of colour blindness.
@@ -170,6 +172,8 @@ def curves(
 def single(
     frame: pl.DataFrame, layers: Iterable[alt.Chart], height: int = HEIGHT, width: int = WIDTH
 ) -> alt.LayerChart:
+    if frame.is_empty():
+        raise InputError("The run has nobody to draw this of. It may need more people.")
     return alt.LayerChart(data=data(frame), layer=list(layers), width=width, height=height)
 
 
@@ -184,6 +188,7 @@ def panels(
 ) -> alt.FacetChart:
     """A panel for each group. `free` names the axes, of "xy", that each panel scales for itself."""
     columns = len(across.labels) if down else min(columns, len(across.labels))
+    columns = max(columns, 1)
     width = (WIDTH - (columns - 1) * (_GAP + 45 * ("y" in free))) // columns
     rows = len(down.labels) if down else -(-len(across.labels) // columns)
     height = min(HEIGHT if rows == 1 else 250, max(150, int(0.85 * width)))
@@ -205,4 +210,6 @@ def finish(figure: Figure, title: str, origin: str) -> Chart:
     """The notes go into the chart, so that they travel with an exported file."""
     notes = (" ".join(figure.notes), origin)
     lines = [line for note in notes for line in textwrap.wrap(printable(note), _NOTE_LENGTH)]
-    return figure.chart.properties(title={"text": title, "subtitle": lines}, config=_CONFIG, autosize="pad")
+    return figure.chart.properties(
+        title={"text": printable(title), "subtitle": lines}, config=_CONFIG, autosize="pad"
+    )

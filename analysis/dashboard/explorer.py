@@ -37,14 +37,14 @@ def _filtered(run: LoadedRun) -> list[str] | None:
 
 
 def _pair(found: tradeoffs.Standings) -> list[str]:
-    """At first, two neighbours on the frontier."""
+    """At first, a light and an intensive strategy of the frontier."""
     table = found.table.filter(parameter_set=found.table["parameter_set"][0])
     names, efficient = (
         table["strategy"].sort().to_list(),
         table.filter(status="efficient")["strategy"].to_list(),
     )
-    start = max(len(efficient) // 2 - 1, 0)
-    defaults = [*efficient[start:], *table["strategy"].reverse()][:2]
+    thirds = (efficient[len(efficient) * part // 3] for part in (1, 2))
+    defaults = list(dict.fromkeys([*thirds, *table["strategy"]]))[:2]
     return [
         column.selectbox(f"Strategy {letter}", names, names.index(default))
         for column, letter, default in zip(st.columns(2), "AB", defaults, strict=True)

@@ -2,7 +2,6 @@
 
 import streamlit as st
 
-from ..charts import catalogue
 from ..report import tables
 from ..report.findings import about, findings, search
 from .optuna_server import HOST, journal_of
@@ -15,9 +14,10 @@ def model_page() -> None:
     run = choose_run("Natural history", "Validation")
     chosen = choose(run, together=True)
     say(about(run.row["model"]), "quiet")
-    if catalogue.available(run.holds, "Validation"):
+    if "validation" in run.holds:
+        say(" ".join(f"{part.parameter_sets[0]}: {findings(part)}" for part in chosen.each()))
+        show_topic("Validation", chosen)
         show_table("validation", tables.validation(chosen))
-    show_topic("Validation", chosen)
     show_topic("Natural history", chosen)
 
 

@@ -7,7 +7,6 @@ import streamlit as st
 from ..charts import catalogue
 from ..charts.economics import Economics
 from ..charts.selection import Selection
-from ..notices import ILLUSTRATIVE
 from ..report import tables
 from .widgets import choose, choose_run, notices, own_key, say, show_chart, show_numbers, show_table
 
@@ -32,6 +31,8 @@ def _edited_prices(chosen: Selection) -> dict[str, float]:
     def restore() -> None:
         st.session_state.update({keys[item]: value for item, value in listed.select("item", "value").rows()})
 
+    if listed["drawn"].any():
+        st.sidebar.caption("A value that varies between draws is shown as their mean.")
     groups = {
         "costs": st.sidebar.expander("Prices", expanded=True),
         "utilities": st.sidebar.expander("Utilities"),
@@ -89,7 +90,7 @@ def page() -> None:
         chance, evpi = economics.at(wtp).filter("best").select("probability", "evpi").row(0)
         numbers |= {"Best in draws": f"{chance:.0%}", "EVPI": amount(evpi)}
     show_numbers(numbers)
-    notices([*[ILLUSTRATIVE] * economics.illustrative, *economics.rivalry(wtp), *economics.notices])
+    notices(economics.doubts(wtp))
 
     names = catalogue.available(run.holds, "Cost-effectiveness")
     name = st.radio(

@@ -35,6 +35,7 @@ p.said.notice, p.said.error { padding: .45rem .8rem; font-size: .875rem; border-
 p.said.error { border-color: #d55e00; background: #fbeee5; font-family: monospace; }
 textarea { font-family: monospace !important; font-size: .875rem !important; }
 </style>"""
+_SHORT = 40  # characters
 _WHOLE = 20  # rows; a longer table scrolls
 
 
@@ -52,7 +53,7 @@ def say(text: str, kind: str = "") -> None:
 
 
 def notices(messages: Iterable[str]) -> None:
-    for message in dict.fromkeys(messages):
+    for message in messages:
         say(message, "notice")
 
 
@@ -161,6 +162,9 @@ def show_table(name: str, table: pl.DataFrame, places: int | None = None) -> Non
         column: st.column_config.NumberColumn(format=f"%,.{places or own}f")
         for column, own in decimals(table).items()
     }
+    for column in table.select(pl.col(pl.String)):  # the grid would cut long text short
+        if (longest := max(column.str.len_chars().fill_null(0), default=0)) > _SHORT:
+            formats[column.name] = st.column_config.TextColumn(width=min(int(6.5 * longest), 520))
     with st.container(key=f"table-{name}", gap=None):
         st.dataframe(
             table,

@@ -28,6 +28,7 @@ from . import tables
 from .findings import FOR_RESEARCH, about, findings
 
 _MOST_RUNS = 10
+_MOST_OPEN_ROWS = 30
 _MOST_CHARACTERS = 200  # of a cell: a table given inline can be very long
 _LABELLED_MARK = re.compile(
     r'<path aria-label="([^"]*)" role="graphics-symbol" '
@@ -109,7 +110,13 @@ def _tables(chosen: Selection, topic: str) -> Iterator[Table | str]:
             yield _table(
                 caption + " Costs are illustrative." * economics.illustrative, tables.icers(economics, wtp)
             )
-            yield from economics.rivalry(wtp)
+            yield from economics.doubts(wtp)
+            if len(run.points) > 1:
+                by_point = tables.best_by_point(economics.chosen)
+                caption = (
+                    f"The best strategy at each point of the sweep: {economics.chosen.parameter_sets[0]}"
+                )
+                yield _table(caption, by_point, folded=len(by_point) > _MOST_OPEN_ROWS)
     elif topic == "Early detection":
         yield _table("Life-years gained by each eligible person", tables.gains(chosen))
     elif topic == "Validation":

@@ -14,8 +14,8 @@ _MOST_OF_IT = 0.75  # of the greatest benefit
 FOR_RESEARCH = "These are simulated results, for research and not clinical advice."
 
 
-def _count(number: int, thing: str, things: str = "") -> str:
-    return f"{number:,} {thing if number == 1 else things or thing + 's'}"
+def _count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'s' * (number != 1)}"
 
 
 def _without_screening(chosen: Selection) -> Iterator[str]:
@@ -31,10 +31,10 @@ def _tradeoffs(chosen: Selection) -> Iterator[str]:
     harm, other_harm = default_harms(chosen.run)
     table = standings(chosen, "deaths_prevented", harm).table
     others = standings(chosen, "deaths_prevented", other_harm).table
-    efficient, strategies = table.filter(status="efficient"), _count(len(table) - 1, "strategy", "strategies")
+    efficient = table.filter(status="efficient")
     most = efficient.row(-1, named=True)
     if most["benefit"] <= 0:
-        yield f"None of its {strategies} prevents any cancer deaths."
+        yield "No strategy prevents any cancer deaths."
         return
     none = table.filter(strategy="none").row(0, named=True)
 
@@ -43,10 +43,13 @@ def _tradeoffs(chosen: Selection) -> Iterator[str]:
         what = name_of(harm).lower().removeprefix("total ")
         return f"{row['harm'] - none['harm']:,.0f} more {what} and {overdiagnoses:,.1f} overdiagnoses"
 
-    spread = f" (95% interval {most['low']:,.2f} to {most['high']:,.2f})" if most["low"] is not None else ""
+    doubt = "in 95% of draws" if chosen.draws > 1 else "from Monte Carlo error alone"
+    spread = f" ({most['low']:,.2f} to {most['high']:,.2f} {doubt})" if most["low"] is not None else ""
+    best = f"Of {len(table) - 1:,} strategies, the most effective," if len(table) > 2 else "The strategy"
     yield (
-        f"Of {strategies}, '{most['strategy']}' prevents the most cancer deaths: {most['benefit']:,.2f} per "
-        f"1,000{spread}, for {price(most)}."
+        f"{best} '{most['strategy']}'{',' * (len(table) > 2)} prevents {most['benefit']:,.2f} cancer "
+        f"deaths per 1,000{spread}, "
+        f"for {price(most)}."
     )
     modest = efficient.filter(pl.col("benefit") >= _MOST_OF_IT * most["benefit"]).row(0, named=True)
     if modest["strategy"] != most["strategy"]:
@@ -67,13 +70,24 @@ def _value_for_money(chosen: Selection) -> Iterator[str]:
             f"{opening}, '{best['strategy']}' has the highest net benefit: against no screening it gains "
             f"{best['effect']:,.2f} QALYs and {cost} per 1,000."
         )
-    if economics.rivalry(wtp):
+    if economics.is_close(wtp):
         yield "Monte Carlo error cannot tell that choice from its nearest rival."
     if chosen.draws > 1:
         chance, evpi = economics.at(wtp).filter("best").select("probability", "evpi").row(0)
         yield (
             f"It is best in {chance:.0%} of {chosen.draws:,} draws, and perfect information would be worth "
             f"{amount(evpi)} per 1,000."
+        )
+
+
+def _across_the_sweep(chosen: Selection) -> Iterator[str]:
+    yield f"That is at one point of the sweep ({chosen.run.points[chosen.point]})."
+    if "strategies" in chosen.run.holds:
+        best = tables.best_by_point(chosen)["Best strategy"]
+        yield (
+            f"Over all {len(best):,}, the best value is the same throughout."
+            if best.n_unique() == 1
+            else f"Over all {len(best):,}, the best value changes among {best.n_unique():,} choices."
         )
 
 
@@ -84,8 +98,9 @@ def _early_detection(chosen: Selection) -> Iterator[str]:
         yield f"Nobody who dies of the cancer had it {months} months before diagnosis."
         return
     _, _, eligible, published, shifted = rows.row(0)
+    many = f"{eligible:,.0f} people" if eligible >= 1.5 else "At most one person"
     yield (
-        f"{eligible:,.0f} people in a million die of the cancer and already had it {months} months before "
+        f"{many} in a million would die of the cancer, having had it {months} months before "
         f"diagnosis. Finding it then gains each {published:.2f} life-years under the published rule, and "
         f"{shifted:.2f} if only the stage changes."
     )
@@ -93,7 +108,7 @@ def _early_detection(chosen: Selection) -> Iterator[str]:
     if fits["fit"].n_unique() > 1:
         gains = (fits.filter(rule=rule)["life_years_gained"].to_list() for rule in detection.RULES)
         ranges = " and ".join(f"{min(values):.2f} to {max(values):.2f}" for values in gains)
-        yield f"Other fits to the same data give {ranges}."
+        yield f"Other fits to the same data give {ranges}, in that order."
 
 
 def _calibration(chosen: Selection) -> Iterator[str]:
@@ -144,6 +159,7 @@ def findings(chosen: Selection) -> str:
         (_tradeoffs, "strategies" in holds),
         (_value_for_money, "strategies" in holds),
         (_early_detection, "counterfactuals" in holds),
+        (_across_the_sweep, len(chosen.run.points) > 1),
         (_calibration, "calibration" in holds),
         (_validation, "validation" in holds),
     ]

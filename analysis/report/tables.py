@@ -11,6 +11,9 @@ from ..charts import detection
 from ..charts.economics import Economics
 from ..charts.selection import LoadedRun, Selection
 from ..charts.tradeoffs import Standings, name_of
+from ..net_benefit import net_benefits
+
+_CHANCE = "Chance efficient"
 
 
 def decimals(table: pl.DataFrame) -> dict[str, int]:
@@ -20,7 +23,7 @@ def decimals(table: pl.DataFrame) -> dict[str, int]:
         typical = column.filter(column.is_finite() & (column != 0)).abs().median()
         own = min(max(2 - math.floor(math.log10(typical)), 0), 6) if isinstance(typical, float) else 0
         places[column.name] = list(places.values())[-1] if places and column.name.startswith("95%") else own
-    return places
+    return places | ({_CHANCE: 2} if _CHANCE in places else {})
 
 
 def _without_empty(table: pl.DataFrame) -> pl.DataFrame:
@@ -36,16 +39,26 @@ def frontier(found: Standings, benefit: str, harm: str, every: bool = False) -> 
     headings = {"parameter_set": "Parameter set"} if rows["parameter_set"].n_unique() > 1 else {}
     headings |= {"strategy": "Strategy", "benefit": name_of(benefit), "low": "95% low", "high": "95% high"}
     headings |= {"harm": name_of(harm), "harm_per_benefit": "Harm per added benefit"}
-    headings |= {"probability": "Chance efficient"} | ({"status": "Status"} if every else {})
+    headings |= {"probability": _CHANCE} | ({"status": "Status"} if every else {})
     return _headed(rows, headings)
 
 
 def icers(economics: Economics, wtp: float, every: bool = False) -> pl.DataFrame:
     rows = economics.table if every else economics.table.filter(status="efficient")
     headings = {"strategy": "Strategy", "cost": "Added cost", "effect": "QALYs gained", "icer": "ICER"}
-    headings |= {"benefit": "Net benefit", "probability": "Chance efficient"}
+    headings |= {"benefit": "Net benefit", "probability": _CHANCE}
     rows = rows.with_columns(benefit=wtp * pl.col("effect") - pl.col("cost"))
     return _headed(rows, headings | ({"status": "Status"} if every else {}))
+
+
+def best_by_point(chosen: Selection) -> pl.DataFrame:
+    """At each point of a sweep and its own willingness to pay, for one parameter set."""
+    comparison = chosen.run.stored.comparison("cost", "qalys").choose(chosen.parameter_sets[0], None)
+    benefit = pl.col("net_monetary_benefit")
+    over_none = benefit - benefit.filter(pl.col("strategy") == "none").first().over("problem")
+    rows = comparison.labelled(net_benefits(comparison, None).with_columns(over_none).filter("best"))
+    headings = {"point": "Point", "label": "Values", "wtp": "Willingness to pay", "strategy": "Best strategy"}
+    return _headed(rows, headings | {"net_monetary_benefit": "Net benefit"})
 
 
 def gains(chosen: Selection) -> pl.DataFrame:

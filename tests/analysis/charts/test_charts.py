@@ -43,7 +43,7 @@ def _encodings(spec):
 @pytest.mark.parametrize("name", catalogue.CHARTS)
 def test_every_chart_is_valid_and_has_titled_axes(showcase, name):
     spec = Results(showcase.db).chart(name).to_dict(validate=True)
-    assert spec["title"]["text"] == catalogue.CHARTS[name].title
+    assert spec["title"]["text"].startswith(catalogue.CHARTS[name].title)
     assert spec["datasets"] and all(spec["datasets"].values())
     axes = [encoding[axis] for encoding in _encodings(spec) for axis in "xy" if axis in encoding]
     assert axes and all(axis["title"] for axis in axes if axis["type"] == "quantitative")
@@ -192,6 +192,12 @@ def test_a_mistake_gets_one_message(cli, showcase, tmp_path, arguments, message)
     ended = cli("chart", *arguments.split(), "--db", showcase.db)
     assert ended.status == 2 and message in ended.err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_chart_of_nobody_says_so(tmp_path):
+    sweep.run(PROSTATE | {"people": 1, "parameters": {"onset.median": 900}}, tmp_path / "r.duckdb", **QUIET)
+    with pytest.raises(InputError, match="more people"):
+        Results(tmp_path / "r.duckdb").chart("psa-trajectories")
 
 
 def test_a_missing_database_says_what_to_run(tmp_path):

@@ -14,7 +14,8 @@ def dashboard(db):
     with subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as process:
         try:
             line = process.stderr.readline()
-            assert (address := re.search(r"http://127\.0\.0\.1:\d+", line)), line + process.stderr.read()
+            address = re.search(r"http://127\.0\.0\.1:\d+", line)
+            assert address, line
             yield process, address[0]
         finally:
             process.send_signal(signal.SIGINT)

@@ -1,4 +1,4 @@
-"""Every page of the real `oncosweep dashboard`. The fixture `page` also checks that nothing leaves loopback."""
+"""Every page of the real `oncosweep dashboard`. The fixture `page` checks that none leaves loopback."""
 
 import io
 import shutil

@@ -4,13 +4,14 @@ import re
 import polars as pl
 import pytest
 
-from oncosweep import __version__
+from oncosweep import __version__, sweep
+from oncosweep.analysis import Results
 from oncosweep.analysis.charts import catalogue
 from oncosweep.analysis.charts.selection import LoadedRun, run_list
 from oncosweep.analysis.report import tables
 from oncosweep.analysis.report.document import write_report
 from oncosweep.analysis.report.findings import findings
-from tests.analysis.conftest import ODD
+from tests.analysis.conftest import ODD, PROSTATE, QUIET
 
 pytestmark = pytest.mark.xdist_group("showcase")
 
@@ -35,10 +36,7 @@ def test_findings_are_the_databases_figures(showcase):
         rows.sort("deaths_prevented").row(-1, named=True),
     )
     assert f"and {none['cancer_deaths']:.1f} die of it" in text
-    assert (
-        f"'{most['strategy']}' prevents the most cancer deaths: {most['deaths_prevented']:.2f} per 1,000"
-        in text
-    )
+    assert f"'{most['strategy']}', prevents {most['deaths_prevented']:.2f} cancer deaths per 1,000" in text
     assert f"for {most['total_biopsies'] - none['total_biopsies']:,.0f} more biopsies" in text
     assert f"and {most['overdiagnoses']:.1f} overdiagnoses" in text
     best = rows.sort(100_000 * pl.col("qalys_gained") - pl.col("added_cost")).row(-1, named=True)
@@ -52,6 +50,16 @@ def test_findings_give_both_rules(showcase):
     published, shifted = rows.sort("rule")["life_years_gained"]
     text = findings(_chosen(showcase, "pancreas", "pancreas-sj120m"))
     assert f"{published:.2f} life-years under the published rule, and {shifted:.2f} if only the stage" in text
+
+
+def test_a_sweeps_findings_say_how_the_choice_changes(tmp_path):
+    grid = {"sweep": {"grid": {"economics.wtp": [1, 100_000]}}, "people": 3000}
+    sweep.run(PROSTATE | grid, db := tmp_path / "results.duckdb", **QUIET)
+    chosen = LoadedRun(db, run_list(db).row(0, named=True)).select()
+    outcomes = Results(db).outcomes().filter(scenario=1)
+    benefit = (100_000 * outcomes["qalys_gained"] - outcomes["added_cost"]).max()
+    assert tables.best_by_point(chosen)["Net benefit"].to_list() == pytest.approx([0, benefit])
+    assert findings(chosen).endswith("Over all 2, the best value changes among 2 choices.")
 
 
 def test_inputs_that_populations_share_are_listed_once(showcase):
@@ -71,7 +79,7 @@ def test_inputs_that_populations_share_are_listed_once(showcase):
 def test_the_report_draws_every_chart_and_refers_to_nothing_outside(report):
     page = report.read_text()
     for entry in catalogue.CHARTS.values():
-        assert f">{entry.title}</text>" in page
+        assert f"Title text '{entry.title}" in page
     assert "NaN" not in page and "<script" not in page
     assert set(re.findall(r'<[^>]* (?:src|href)="([^"#]+)"', page)) == {"data:,"}
     ids = re.findall(r' id="([^"]+)"', page)
