@@ -1,5 +1,6 @@
 """The notebooks, run at small size: a cell after the one tagged `parameters` overrides it."""
 
+import os
 import re
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from nbclient import NotebookClient
 
 pytestmark = pytest.mark.xdist_group("notebooks")
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
-SMALL = "PEOPLE, DRAWS, OTHER_FIRST_STAGE_SHARES = 5000, 20, [0.5]"
+SMALL = "PEOPLE, DRAWS, TRIALS, OTHER_FIRST_STAGE_SHARES = 3000, 10, 16, [0.5]"
 # What each one's text says of its results.
 CLAIMS = {
     "1": "assert efficient['strategy'][0] == 'none' and efficient['harm_per_benefit'][1:].is_sorted()",
@@ -24,7 +25,7 @@ CLAIMS = {
 def kernel():
     """One for all, emptied between them: starting and importing would take most of the time."""
     manager = KernelManager(ip="127.0.0.1", client_class="jupyter_client.asynchronous.AsyncKernelClient")
-    manager.start_kernel()
+    manager.start_kernel(env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
     yield manager
     manager.shutdown_kernel(now=True)
 

@@ -82,8 +82,8 @@ def acceptability(chosen: Selection, wtp: float | None = None, prices: Prices = 
         f"Over {chosen.draws:,} draws of uncertainty. Rings: the acceptability frontier, which follows the "
         "highest mean net benefit."
     ]
-    if others := len(ranked) - len(shown):
-        notes.append(f"{others} more strategies are best in some draws, and are left out.")
+    if len(ranked) > len(shown):
+        notes.append(f"Of the {len(ranked)} strategies that are ever best, {len(shown)} are drawn.")
     layers = [_wtp_mark(economics, economics.wtp(wtp)), *curves(x, y, strategies), rings]
     return _figure(economics, single(rows, layers), *notes)
 

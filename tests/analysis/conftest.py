@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 from oncosweep import sweep
 from oncosweep.store.queries import query
@@ -84,7 +85,8 @@ def showcase(tmp_path_factory):
     }
     ids["fit"] = sweep.calibrate(fit, db, **QUIET).run_id
     ids |= {name: sweep.run(study, db, **QUIET) for name, study in studies.items()}
-    return Showcase(db, ids)
+    with threadpool_limits(1):  # the matrices are small, and more threads only spin
+        yield Showcase(db, ids)
 
 
 @pytest.fixture(scope="module")
@@ -95,26 +97,31 @@ def browser():
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=60_000)  # only ever waited out by a test that fails
-    offline = ("background-networking", "component-update", "sync", "quic", "gpu")
+    flags = [
+        f"--disable-{name}" for name in ("background-networking", "component-update", "sync", "quic", "gpu")
+    ]
+    flags.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=chromium, args=[f"--disable-{name}" for name in offline]
-        )
+        launched = playwright.chromium.launch(executable_path=chromium, args=flags)
+        context = launched.new_context(viewport={"width": 1280, "height": 1200})  # one, for its cache
+        context.set_default_timeout(60_000)
+        yield context
 
 
 @pytest.fixture
 def page(browser):
     """A page that fails its test if it asks anything but loopback, or users' text loads or runs anything."""
-    context = browser.new_context(viewport={"width": 1280, "height": 2400})
-    context.set_default_timeout(60_000)
-    strays, errors = [], []
-    own = re.compile(r"(http://127\.0\.0\.1:\d+/|file:|data:|blob:)(?!.*odd\.png)")
-    context.route(
-        re.compile(f"^(?!{own.pattern})"), lambda route: (strays.append(route.request.url), route.abort())
-    )
-    page = context.new_page()
+    asked, errors, page = [], [], browser.new_page()
+
+    def note(request):
+        asked.append(request.url)
+
+    browser.on("request", note)
     page.on("pageerror", lambda error: errors.append(error))
     yield page
     ran = page.evaluate("window.odd")
-    context.close()
-    assert (strays, errors, ran) == ([], [], None)
+    browser.remove_listener("request", note)
+    for tab in browser.pages:
+        tab.close()
+    own = r"(http://127\.0\.0\.1:\d+/|file:|data:|blob:)(?!.*odd\.png)"
+    assert asked and ([url for url in asked if not re.match(own, url)], errors, ran) == ([], [], None)

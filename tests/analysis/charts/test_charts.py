@@ -9,6 +9,7 @@ from scipy import stats
 from oncosweep import InputError, sweep
 from oncosweep.analysis import Results
 from oncosweep.analysis.charts import catalogue, files, tradeoffs
+from oncosweep.analysis.charts.selection import LoadedRun, run_list
 from tests.analysis.conftest import ODD, PROSTATE, QUIET
 
 pytestmark = pytest.mark.xdist_group("showcase")
@@ -40,10 +41,19 @@ def _encodings(spec):
         yield from _encodings(part)
 
 
+@pytest.fixture(scope="module")
+def runs(showcase):
+    """Loaded once, latest first."""
+    return [LoadedRun(showcase.db, row) for row in run_list(showcase.db).iter_rows(named=True)]
+
+
 @pytest.mark.parametrize("name", catalogue.CHARTS)
-def test_every_chart_is_valid_and_has_titled_axes(showcase, name):
-    spec = Results(showcase.db).chart(name).to_dict(validate=True)
+def test_every_chart_is_valid_with_titled_axes_and_marks_illustrative_costs(runs, name):
+    run = next(run for run in runs if name in catalogue.available(run.holds))
+    spec = catalogue.draw(name, run.select()).to_dict(validate=True)
     assert spec["title"]["text"].startswith(catalogue.CHARTS[name].title)
+    priced = name in catalogue.TOPICS["Cost-effectiveness"]
+    assert ("illustrative" in " ".join(spec["title"]["subtitle"])) == priced
     assert spec["datasets"] and all(spec["datasets"].values())
     axes = [encoding[axis] for encoding in _encodings(spec) for axis in "xy" if axis in encoding]
     assert axes and all(axis["title"] for axis in axes if axis["type"] == "quantitative")
@@ -112,13 +122,10 @@ def test_curves_of_decisions_are_those_of_the_tables(showcase):
     assert bars["value"].to_list() == [widest["at_low"], widest["at_high"]]
 
 
-def test_whatever_rests_on_illustrative_costs_says_so(showcase):
-    results = _results(showcase, "draws")
-    for name in catalogue.TOPICS["Cost-effectiveness"]:
-        assert "illustrative" in _notes(results.chart(name))
+def test_the_mark_of_illustrative_costs_follows_the_options(showcase):
+    results = _results(showcase, "odd")
     assert "illustrative" in _notes(results.chart("frontier", harm="added_cost"))
-    assert "illustrative" not in _notes(results.chart("frontier"))
-    every_price = showcase.rows("draws", "items", "prices", "LIMIT 1").item()
+    every_price = showcase.rows("odd", "items", "prices", "LIMIT 1").item()
     own = {item: 100.0 for item in every_price if item.startswith("costs.")}
     assert "illustrative" not in _notes(results.chart("plane", prices=own))
 
