@@ -13,6 +13,7 @@ install: .venv/installed
 
 demo: install
 	$(BIN)/oncosweep run prostate-180 --executor ray
+	$(BIN)/oncosweep report
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
