@@ -6,7 +6,6 @@ import streamlit as st
 from ..charts import tradeoffs
 from ..charts.selection import LoadedRun, Selection
 from ..charts.tradeoffs import name_of
-from ..comparison import COSTS
 from ..notices import ILLUSTRATIVE
 from ..report import tables
 from .widgets import choose, choose_run, notices, own_key, say, show_chart, show_table
@@ -55,14 +54,14 @@ def _comparison(chosen: Selection, pair: list[str]) -> None:
     run = chosen.run
     outcomes = [name for name in (*tradeoffs.BENEFITS, *tradeoffs.HARMS) if name in run.stored.outcome_names]
     table = tradeoffs.compare(chosen, pair[0], pair[1], outcomes)
-    illustrative = run.stored.comparison(COSTS[0], "qalys").illustrative
+    illustrative = run.stored.comparison("cost", "qalys").illustrative
     say(
         f"Per 1,000 {run.people} in {chosen.parameter_sets[0]}. "
         f"Both strategies meet the same {run.people}, so the "
         f"differences are paired. Low and high are {tradeoffs.interval_note(chosen)}.",
         "quiet",
     )
-    names = [name_of(name) + " (illustrative)" * (illustrative and name in COSTS) for name in outcomes]
+    names = [tables.heading(name, illustrative) for name in outcomes]
     headings = {"first": "A", "second": "B", "difference": "B minus A", "low": "95% low", "high": "95% high"}
     show_table(
         "comparison",

@@ -11,6 +11,7 @@ from ..charts import detection
 from ..charts.economics import Economics
 from ..charts.selection import LoadedRun, Selection
 from ..charts.tradeoffs import Standings, name_of
+from ..comparison import COSTS
 from ..net_benefit import net_benefits
 
 _CHANCE = "Chance efficient"
@@ -34,18 +35,28 @@ def _headed(table: pl.DataFrame, headings: dict[str, str]) -> pl.DataFrame:
     return _without_empty(table.select(*headings).rename(headings))
 
 
+def heading(outcome: str, illustrative: bool) -> str:
+    """The mark is in the heading, so that it stays with a downloaded table."""
+    return name_of(outcome) + " (illustrative)" * (illustrative and outcome in COSTS)
+
+
 def frontier(found: Standings, benefit: str, harm: str, every: bool = False) -> pl.DataFrame:
     rows = found.table if every else found.table.filter(status="efficient")
     headings = {"parameter_set": "Parameter set"} if rows["parameter_set"].n_unique() > 1 else {}
     headings |= {"strategy": "Strategy", "benefit": name_of(benefit), "low": "95% low", "high": "95% high"}
-    headings |= {"harm": name_of(harm), "harm_per_benefit": "Harm per added benefit"}
+    headings |= {"harm": heading(harm, found.illustrative), "harm_per_benefit": "Harm per added benefit"}
     headings |= {"probability": _CHANCE} | ({"status": "Status"} if every else {})
     return _headed(rows, headings)
 
 
 def icers(economics: Economics, wtp: float, every: bool = False) -> pl.DataFrame:
     rows = economics.table if every else economics.table.filter(status="efficient")
-    headings = {"strategy": "Strategy", "cost": "Added cost", "effect": "QALYs gained", "icer": "ICER"}
+    headings = {
+        "strategy": "Strategy",
+        "cost": heading("added_cost", economics.illustrative),
+        "effect": "QALYs gained",
+        "icer": "ICER",
+    }
     headings |= {"benefit": "Net benefit", "probability": _CHANCE}
     rows = rows.with_columns(benefit=wtp * pl.col("effect") - pl.col("cost"))
     return _headed(rows, headings | ({"status": "Status"} if every else {}))
@@ -116,8 +127,11 @@ def winners(run: LoadedRun) -> pl.DataFrame:
     from ..optimization import winners
 
     headings = {"frontier": "Listed ones at equal harm", "gain": "Gain over them", "gain_se": "Its SE"}
+    illustrative = run.stored.comparison("cost", "qalys").illustrative
     table = run.remember("winners", lambda: winners(run.db, run.row["run_id"]))
-    return _without_empty(table.rename(lambda name: headings.get(name, name_of(name).replace(" se", " SE"))))
+    return _without_empty(
+        table.rename(lambda name: headings.get(name, heading(name, illustrative).replace(" se", " SE")))
+    )
 
 
 def _calibration_inputs(chosen: Selection) -> Iterator[dict[str, str | None]]:

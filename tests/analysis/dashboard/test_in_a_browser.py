@@ -115,6 +115,7 @@ def test_cost_effectiveness_follows_the_slider_and_the_prices(app, showcase):
     pick(app, "Run", "draws")
     check(100_000, None)
     expect(app.get_by_text("Costs rest on illustrative default prices")).to_be_visible()
+    assert b"Added cost (illustrative)" in download(app, "table-icers", "CSV")
     app.get_by_role("slider").press("ArrowLeft")
     check(95_000, None)
     enter(app, "PSA test", 400)
