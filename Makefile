@@ -8,14 +8,16 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@
 
 demo: install
 	$(BIN)/oncosweep run prostate-180 --executor ray
 	$(BIN)/oncosweep report
 
+# Compiled first, because where Python may not cache bytecode each of the tests' many processes would redo it.
 test: install
+	$(BIN)/python -m compileall -q oncosweep $(FOLDERS)
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: install types

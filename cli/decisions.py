@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -61,6 +62,24 @@ def read_parameters(file: Path) -> pl.DataFrame:
     from oncosweep.inputs.source import Source
 
     return read_columns(Source(file=file), {}, dict.fromkeys(KEYS, str), str)
+
+
+def prices(edits: list[str]) -> dict[str, float]:
+    pairs = (edit.partition("=") for edit in edits)
+    return {
+        name.strip(): number(value, f"--price {name}{sign}{value}", "ITEM=VALUE")
+        for name, sign, value in pairs
+    }
+
+
+def number(text: str, flag: str, form: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{flag}: '{text}' is not a number. Write {form}, without thousands separators.")
+    return value
 
 
 @contextmanager

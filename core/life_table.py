@@ -56,7 +56,8 @@ class LifeTable(Table):
         position = float(np.interp(birth_year, years, np.arange(len(years))))
         below, share = int(position), position % 1
         hazards = self._hazards(years[below])
-        return np.asarray((1 - share) * hazards + share * self._hazards(years[below + bool(share)]))
+        blended: Floats = (1 - share) * hazards + share * self._hazards(years[below + bool(share)])
+        return blended
 
 
 def death_ages(hazards: Floats, entry_age: int, draws: Floats) -> Floats:

@@ -55,7 +55,7 @@ def holder():
     return hold
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def ray_address():
     """A private Ray on loopback, started as the product starts one. Executors use it while it is up."""
     from oncosweep.sweep.executors.ray_session import connected

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -110,7 +109,7 @@ def cea(
         if parameters is not None:
             raise InputError("--parameters goes with a FILE. To choose a run's parameter, use --parameter.")
         results = Results(db, run)
-        analysis = results.cea(parameter_set=parameter_set, point=point, prices=_prices(price or []))
+        analysis = results.cea(parameter_set=parameter_set, point=point, prices=decisions.prices(price or []))
         units = "" if table in _UNITLESS else " per 1,000 people"
         title = f"{_TITLES[table]}{units}, run {results.run_id}"
     elif price:
@@ -168,28 +167,14 @@ def _first_decision(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.filter(**first)
 
 
-def _prices(edits: list[str]) -> dict[str, float]:
-    pairs = (edit.partition("=") for edit in edits)
-    return {
-        name.strip(): _number(value, f"--price {name}{sign}{value}", "ITEM=VALUE")
-        for name, sign, value in pairs
-    }
-
-
 def _ranges(asked: list[str]) -> dict[str, list[float] | None]:
     ranges = {}
     for text in asked:
         name, sign, values = text.partition("=")
-        numbers = [_number(value, f"--parameter {text}", "NAME=V1,V2") for value in values.split(",") if sign]
+        numbers = [
+            decisions.number(value, f"--parameter {text}", "NAME=V1,V2")
+            for value in values.split(",")
+            if sign
+        ]
         ranges[name.strip()] = numbers or None
     return ranges
-
-
-def _number(text: str, flag: str, form: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{flag}: '{text}' is not a number. Write {form}, without thousands separators.")
-    return value

@@ -8,9 +8,8 @@ from typer import Argument, Option
 
 from oncosweep.errors import InputError
 
-from .. import options
+from .. import decisions, options
 from ..output import emit
-from .cea import _prices
 
 
 def chart(
@@ -53,7 +52,7 @@ def chart(
         "wtp": wtp,
         "method": method,
     }
-    given |= {"prices": price and _prices(price), "months_earlier": months_earlier}
+    given |= {"prices": price and decisions.prices(price), "months_earlier": months_earlier}
     chosen = {option: value for option, value in given.items() if value is not None}
     path = output or Path(f"{name}.svg")
     save(results.chart(name, parameter_set=parameter_set, point=point, **chosen), path, scale)

@@ -104,10 +104,11 @@ def _frame(rows: list[Row]) -> pl.DataFrame:
 
 def _parameter_set(finished: Finished, provenance: Mapping[str, Any], parameters: list[Row]) -> ParameterSet:
     fit, best = finished.fit, finished.best
+    freed = {row["parameter"] for row in parameters}  # one of these can end where it began, on a bound
     changed = {
         name: value
         for name, value in fit.parameters(best.values).items()
-        if value != fit.base.parameters.value(name)
+        if name in freed or value != fit.base.parameters.value(name)
     }
     used = [
         t.name
