@@ -56,11 +56,10 @@ class LifeTable(Table):
         position = float(np.interp(birth_year, years, np.arange(len(years))))
         below, share = int(position), position % 1
         hazards = self._hazards(years[below])
-        blended: Floats = (1 - share) * hazards + share * self._hazards(years[below + bool(share)])
-        return blended
+        return (1 - share) * hazards + share * self._hazards(years[below + 1]) if share else hazards
 
 
 def death_ages(hazards: Floats, entry_age: int, draws: Floats) -> Floats:
     """Invert S(a) = exp(-H(a)) for people alive at `entry_age`. Nobody lives past `MAX_AGE`."""
     cumulative = np.concatenate([[0.0], np.cumsum(hazards[entry_age:])])
-    return np.interp(-np.log(draws), cumulative, np.arange(entry_age, MAX_AGE + 1.0))
+    return np.asarray(np.interp(-np.log(draws), cumulative, np.arange(entry_age, MAX_AGE + 1.0)))
