@@ -44,7 +44,7 @@ def _tables(db: Path, run_id: str) -> None:
         _show(winners(db, run_id), "The winners, per 1,000 fresh people")
         return
     if (groups := count("DISTINCT (parameter_set, point)", "scenarios")) > _MOST_FRONTIERS:
-        _log.info("There are %d populations and points, so no tables are printed.", groups)
+        _log.info("The run has %d frontiers, one for each population and point: too many to print.", groups)
         return
     if counterfactual := count("*", "counterfactuals"):
         from oncosweep.analysis.counterfactuals import headline
