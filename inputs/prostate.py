@@ -27,8 +27,11 @@ def _columns(
     for name in table.model_fields:
         if name not in frame:
             raise InputError(f"{source.file}: the table needs a column '{name}'.")
-        if frame[name].has_nulls():
-            raise InputError(f"{source.file}: column '{name}' has an empty or suppressed cell. Fill it in.")
+        if (gaps := frame.filter(pl.col(name).is_null())).height:
+            first = gaps.row(0, named=True)
+            keys = ["_row"] if "_row" in first else [key for key in first if first[key] is not None]
+            row = ", ".join(f"{key.lstrip('_')} {first[key]}" for key in keys)
+            raise InputError(f"{source.file}: '{name}' is empty or suppressed at {row}. Fill it in.")
     return {name: frame[name].to_list() for name in table.model_fields}
 
 

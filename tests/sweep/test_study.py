@@ -193,3 +193,11 @@ def test_tables_may_be_split_by_race_three_stages_and_three_grades(tmp_path):
     for key, file in files.items():
         with pytest.raises(InputError, match="where"):
             load_study(prostate(parameters={key: file}))
+
+
+def test_an_empty_cell_of_a_prostate_table_is_named(tmp_path):
+    (tmp_path / "t.csv").write_text(
+        "age,conservative,prostatectomy,radiotherapy\n50,0.2,0.4,0.4\n60,,0.5,0.5\n"
+    )
+    with pytest.raises(InputError, match="'conservative' is empty or suppressed at row 3"):
+        load_study(prostate(parameters={"treatment.shares": tmp_path / "t.csv"}))
