@@ -210,6 +210,6 @@ def finish(figure: Figure, title: str, origin: str) -> Chart:
     """The notes go into the chart, so that they travel with an exported file."""
     notes = (" ".join(figure.notes), origin)
     lines = [line for note in notes for line in textwrap.wrap(printable(note), _NOTE_LENGTH)]
-    return figure.chart.properties(
-        title={"text": printable(title), "subtitle": lines}, config=_CONFIG, autosize="pad"
-    )
+    # Given no limit, Streamlit sometimes takes one from a measured width, and cuts the notes short.
+    heading = {"text": printable(title), "subtitle": lines, "limit": 0}
+    return figure.chart.properties(title=heading, config=_CONFIG, autosize="pad")
