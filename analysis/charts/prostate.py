@@ -9,7 +9,7 @@ from .style import BLUE, GREY, INK, Figure, Groups, Measure, curves, having, pan
 _AGE = Measure("x", "Age (years)", "d", zero=False)
 _OLDEST = 100  # few men live longer, and the long tail would squeeze the rest
 _EVENTS = {"example_clinical_age": "Clinical diagnosis", "example_cancer_death_age": "Prostate cancer death"}
-_VALUE = pl.col("value")
+_Z = 1.96
 
 
 def measures(chosen: Selection, *names: str) -> pl.DataFrame:
@@ -22,15 +22,24 @@ def draw_note(chosen: Selection) -> list[str]:
 
 
 def _sample(chosen: Selection) -> list[str]:
-    return [f"{chosen.run.row['people']:,} simulated men, without screening.", *draw_note(chosen)]
+    men = f"{chosen.run.row['people']:,} simulated men, without screening."
+    return ["Bands: 95% Monte Carlo intervals.", men, *draw_note(chosen)]
+
+
+def _shares(chosen: Selection, *names: str) -> pl.DataFrame:
+    """With Wilson's interval, which holds for a share of few men, or near 0 or 1."""
+    share, men = pl.col("value"), pl.col("men")
+    centre = (share * men + _Z**2 / 2) / (men + _Z**2)
+    margin = _Z * (share * (1 - share) * men + _Z**2 / 4).sqrt() / (men + _Z**2)
+    return measures(chosen, *names).with_columns(
+        low=(centre - margin).clip(0), high=(centre + margin).clip(0, 1)
+    )
 
 
 def onset(chosen: Selection) -> Figure:
-    margin = 1.96 * (_VALUE * (1 - _VALUE) / chosen.run.row["people"]).sqrt()
-    rows = measures(chosen, "onset_free").filter(pl.col("x") <= _OLDEST)
-    rows = rows.with_columns(low=(_VALUE - margin).clip(0), high=(_VALUE + margin).clip(0, 1))
+    rows = _shares(chosen, "onset_free").filter(pl.col("x") <= _OLDEST)
     share, sets = Measure("value", "Free of onset (% of men)", ".1%"), populations(rows)
-    notes = ["As if nobody died of other causes. Bands: 95% Monte Carlo intervals.", *_sample(chosen)]
+    notes = ["As if nobody died of other causes.", *_sample(chosen)]
     return Figure(single(rows, curves(_AGE, share, sets, dash=sets, band=True)), notes)
 
 
@@ -69,8 +78,8 @@ def stage_and_grade(chosen: Selection) -> Figure:
     share = Measure("value", "Men in this state (%)", ".1%")
     parts = []
     for measure, title in (("stage_since_onset", "Stage"), ("grade_since_onset", "Gleason grade")):
-        rows = measures(chosen, measure)
-        layers = curves(years, share, Groups.of(rows, "series", title), dash=populations(rows))
+        rows = _shares(chosen, measure)
+        layers = curves(years, share, Groups.of(rows, "series", title), dash=populations(rows), band=True)
         parts.append(single(rows, layers, 280, 330))
     chart = alt.concat(*parts).resolve_scale(color="independent", y="shared")
     return Figure(chart, ["Among men with cancer who are still alive and undiagnosed.", *_sample(chosen)])
@@ -78,8 +87,8 @@ def stage_and_grade(chosen: Selection) -> Figure:
 
 def onset_and_diagnosis(chosen: Selection) -> Figure:
     names = {"onset_age": "Onset", "clinical_age": "Clinical diagnosis"}
-    rows = measures(chosen, *names).filter(pl.col("x") <= _OLDEST + 5)
-    rows = rows.with_columns(event=pl.col("measure").replace(names), low=0.0, high="value")
+    rows = _shares(chosen, *names).filter(pl.col("x") <= _OLDEST + 5)
+    rows = rows.with_columns(event=pl.col("measure").replace(names))
     share, events = (
         Measure("value", "Share at each year of age (%)", ".2%"),
         Groups.of(rows, "event", "Event"),
@@ -90,7 +99,7 @@ def onset_and_diagnosis(chosen: Selection) -> Figure:
 
 def mortality_by_treatment(chosen: Selection) -> Figure:
     cell = pl.col("series").str.split(", ")
-    rows = measures(chosen, "cancer_mortality").with_columns(
+    rows = _shares(chosen, "cancer_mortality").with_columns(
         grade="Gleason " + cell.list.first(), treatment=cell.list.last()
     )
     treatments = Groups.of(rows, "treatment", "Treatment")
@@ -99,6 +108,7 @@ def mortality_by_treatment(chosen: Selection) -> Figure:
         Measure("value", "Dead of prostate cancer (%)", ".1%"),
         treatments,
         dash=treatments,
+        band=True,
     )
     notes = [
         "Cumulative incidence, with other deaths competing. The groups differ in age and stage, so the gaps "

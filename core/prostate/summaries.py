@@ -32,7 +32,7 @@ _BINS = {
 _WITH_MEANS = ("onset_age", "clinical_age", "sojourn_years", "preclinical_years", "growth_rate")
 _FOLLOW_UP = 26  # whole years since onset or diagnosis
 _EXAMPLE_MEN = 4
-Row: TypeAlias = tuple[str, str | None, float | None, float]  # measure, series, x, value
+Row: TypeAlias = tuple[str, str | None, float | None, float, int | None]  # measure, series, x, value, men
 
 
 class _Scale(NamedTuple):
@@ -94,13 +94,11 @@ def summarise(parameters: Parameters, seed: int, everyone: Lives, unscreened: Me
     return totals
 
 
-def _curve(
-    measure: str, series: str | None, x: Floats, counts: Floats | Ints, out_of: Ints | int
-) -> Iterator[Row]:
+def _curve(measure: str, series: str | None, x: Floats, counts: Ints, out_of: Ints | int) -> Iterator[Row]:
     """Shares, leaving out those of nobody."""
     for at, count, total in zip(x, counts, np.broadcast_to(out_of, len(x)), strict=True):
         if total:
-            yield measure, series, float(at), float(count / total)
+            yield measure, series, float(at), float(count / total), total
 
 
 def _distributions(totals: Totals, people: int) -> Iterator[Row]:
@@ -110,9 +108,9 @@ def _distributions(totals: Totals, people: int) -> Iterator[Row]:
         yield from _curve(name, None, edges, totals[name], totals[name].sum())
     for name, total in zip(_WITH_MEANS, totals["sums"], strict=True):
         if count := totals[name].sum():
-            yield "mean", name, None, total / UNIT / count
-    yield "lifetime_risk", "onset", None, totals["onset_age"].sum() / people
-    yield "lifetime_risk", "clinical diagnosis", None, totals["clinical_age"].sum() / people
+            yield "mean", name, None, total / UNIT / count, count
+    yield "lifetime_risk", "onset", None, totals["onset_age"].sum() / people, people
+    yield "lifetime_risk", "clinical diagnosis", None, totals["clinical_age"].sum() / people, people
 
 
 def _stages_and_grades(totals: Totals) -> Iterator[Row]:
@@ -122,7 +120,7 @@ def _stages_and_grades(totals: Totals) -> Iterator[Row]:
         yield from _curve(measure, scale.labels[index], years, counts[index], counts.sum(axis=0))
         for measure in (f"{scale.name}_at_diagnosis", f"{scale.name}_at_undiagnosed_death"):
             if total := totals[measure].sum():
-                yield measure, scale.labels[index], None, totals[measure][index] / total
+                yield measure, scale.labels[index], None, totals[measure][index] / total, total
     for grade, treatment in product(range(3), range(3)):
         deaths = np.cumsum(totals["cancer_mortality"][grade, treatment])
         series = f"{GRADES[grade]}, {TREATMENTS[treatment]}"
@@ -138,11 +136,12 @@ def _example_men(parameters: Parameters, seed: int, people: int) -> Iterator[Row
         series, ages = f"man {life.person}", np.arange(ENTRY_AGE, life.clinical_age)
         yearly = lives[np.full(len(ages), index)].view(np.recarray)
         draws = uniforms_at(seed, yearly.person, purposes.PSA_NOISE, ages.astype(np.int64))
-        yield from _curve("example_psa", series, ages, observed_psa(parameters.psa, yearly, ages, draws), 1)
-        yield "example_onset_age", series, None, life.onset_age
-        yield "example_clinical_age", series, None, life.clinical_age
+        for age, psa in zip(ages, observed_psa(parameters.psa, yearly, ages, draws), strict=True):
+            yield "example_psa", series, age, psa, None
+        yield "example_onset_age", series, None, life.onset_age, None
+        yield "example_clinical_age", series, None, life.clinical_age, None
         if course.cancer_death_age < life.other_death_age:
-            yield "example_cancer_death_age", series, None, course.cancer_death_age
+            yield "example_cancer_death_age", series, None, course.cancer_death_age, None
 
 
 def view(parameters: Parameters, totals: Totals, seed: int, people: int) -> Columns:
@@ -152,5 +151,6 @@ def view(parameters: Parameters, totals: Totals, seed: int, people: int) -> Colu
         *_stages_and_grades(totals),
         *_example_men(parameters, seed, people),
     ]
-    measure, series, x, value = map(list, zip(*rows, strict=True))
-    return {"measure": measure, "series": series, "x": np.array(x, float), "value": np.array(value, float)}
+    measure, series, x, value, men = map(list, zip(*rows, strict=True))
+    numbers = {"x": np.array(x, float), "value": np.array(value, float), "men": np.array(men, float)}
+    return {"measure": measure, "series": series, **numbers}

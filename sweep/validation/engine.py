@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from oncosweep.core.arrays import Floats
 from oncosweep.core.parameters import Frozen
 from oncosweep.core.prostate.parameters import Onset
 from oncosweep.errors import InputError, suggest
@@ -56,15 +57,26 @@ def _role(check: checks.Check, parameter_set: ParameterSet) -> str:
     )
 
 
+def _errors(figures: Callable[[Totals], Any], parts: Sequence[Totals]) -> Floats:
+    """Standard errors by the jackknife: how much each figure moves when each batch of men is left out."""
+    whole = reduce(combine, parts)
+    without = [figures(combine(whole, part, -1)) for part in parts]
+    return np.asarray(np.sqrt((len(parts) - 1) * np.var(without, axis=0)))
+
+
+def _curves(table: Callable[[Totals], pl.DataFrame], parts: Sequence[Totals]) -> pl.DataFrame:
+    """The table, with an error for each simulated column."""
+    whole = table(reduce(combine, parts))
+    names = [name for name in whole.columns if name.startswith("simulated")]
+    errors = _errors(lambda totals: table(totals)[names].to_numpy(), parts)
+    return whole.hstack(pl.DataFrame(errors, [f"{name}_se" for name in names], orient="row"))
+
+
 def _checks_table(
     parameter_set: ParameterSet, race: str, all_men: Onset, parts: Sequence[Totals]
 ) -> pl.DataFrame:
     whole = reduce(combine, parts)
-    # The jackknife: how much each figure moves when each batch of men is left out.
-    without = [
-        [check.ours for _, check in checks.simulated(combine(whole, part, -1), race)] for part in parts
-    ]
-    errors = np.sqrt((len(parts) - 1) * np.var(without, axis=0))
+    errors = _errors(lambda totals: [check.ours for _, check in checks.simulated(totals, race)], parts)
     exact = checks.natural_history(parameter_set.parameters, race, all_men)
     found = [
         *(("natural history", check, 0.0) for check in exact),
@@ -92,16 +104,17 @@ def _checks_table(
 def _tables(
     parameter_set: ParameterSet, race: str, all_men: Onset, parts: Sequence[Totals]
 ) -> dict[str, pl.DataFrame]:
-    whole = reduce(combine, parts)
-    registry = Registry(whole["seer"], race)
+    def registry(totals: Totals) -> Registry:
+        return Registry(totals["seer"], race)
+
     with np.errstate(divide="ignore", invalid="ignore"):  # a share of no cases is stored as NULL
         tables = {
             "validation": _checks_table(parameter_set, race, all_men, parts),
-            "validation_incidence": registry.incidence_table(),
-            "validation_stage_grade": registry.stage_grade_table(),
+            "validation_incidence": _curves(lambda totals: registry(totals).incidence_table(), parts),
+            "validation_stage_grade": _curves(lambda totals: registry(totals).stage_grade_table(), parts),
         }
-    if "cap" in whole:
-        tables["validation_cap"] = cap_table(whole["cap"])
+    if "cap" in parts[0]:
+        tables["validation_cap"] = _curves(lambda totals: cap_table(totals["cap"]), parts)
     owner = {"parameter_set": pl.lit(parameter_set.name), "scenario": pl.lit(0)}
     return {view: frame.with_columns(**owner) for view, frame in tables.items()}
 

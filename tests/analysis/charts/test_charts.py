@@ -52,6 +52,7 @@ def test_every_chart_is_valid_with_titled_axes_and_marks_illustrative_costs(runs
     run = next(run for run in runs if name in catalogue.available(run.holds))
     spec = catalogue.draw(name, run.select()).to_dict(validate=True)
     assert spec["title"]["text"].startswith(catalogue.CHARTS[name].title)
+    assert spec["title"]["limit"] == 0  # or the dashboard may cut the notes short
     priced = name in catalogue.TOPICS["Cost-effectiveness"]
     assert ("illustrative" in " ".join(spec["title"]["subtitle"])) == priced
     assert spec["datasets"] and all(spec["datasets"].values())
@@ -141,6 +142,16 @@ def test_gains_are_exact_lines_in_simulated_bands_under_both_rules(showcase):
         )
         assert row["life_years_gained"] == cell.filter(method="exact")["life_years_gained"].item()
         assert row["high"] == cell.filter(method="simulated")["life_years_gained_high"].item()
+
+
+@pytest.mark.parametrize(
+    "name", ["onset", "stage-and-grade", "onset-and-diagnosis", "mortality-by-treatment"]
+)
+def test_shares_of_men_have_wilsons_intervals(showcase, name):
+    rows = _plotted(_results(showcase, "prostate").chart(name), "men")
+    for value, men, *band in rows.select("value", "men", "low", "high").gather_every(23).rows():
+        expected = stats.binomtest(round(value * men), men).proportion_ci(method="wilson")
+        assert band == pytest.approx(tuple(expected), abs=1e-4)
 
 
 def test_histograms_keep_nearly_everyone(showcase):

@@ -206,6 +206,11 @@ def test_summaries_describe_the_histories(detailed):
     irradiated = cases.filter(grade_at_diagnosis="8-10", final_treatment="radiotherapy")
     died = (irradiated["cancer_death_age"].fill_null(999) <= irradiated["clinical_age"] + 10).mean()
     assert value("cancer_mortality", series="8-10, radiotherapy", x=10) == pytest.approx(died)
+    for measure, series, of in (
+        ("grade_since_onset", "2-6", at_5),
+        ("cancer_mortality", "8-10, radiotherapy", irradiated),
+    ):
+        assert views["natural_history"].filter(measure=measure, series=series, x=5)["men"].item() == len(of)
 
 
 def test_the_starting_values_give_what_an_independent_plain_implementation_did():

@@ -17,6 +17,13 @@ def db(tmp_path_factory):
     return path
 
 
+@pytest.fixture(scope="module")
+def reseeded(tmp_path_factory):
+    path = tmp_path_factory.mktemp("reseeded") / "r.duckdb"
+    validate("us-all", path, people=200_000, seed=77, workers=1, progress=False)
+    return path
+
+
 def _check(db, quantity, parameter_set="us-all"):
     sql = "SELECT * FROM validation WHERE quantity = ? AND parameter_set = ?"
     return query(db, sql, [quantity, parameter_set]).row(0, named=True)
@@ -54,6 +61,27 @@ def test_curves_and_errors_agree_with_the_checks(db):
     ].sum() == pytest.approx(diagnosed["ours"])
     binomial = np.sqrt(diagnosed["ours"] * (100 - diagnosed["ours"]) / 170_000)
     assert 0.4 < diagnosed["ours_se"] / binomial < 1.8  # from ten batches
+    assert cells.filter(stage="all", grade="all")["simulated_se"].item() == pytest.approx(
+        diagnosed["ours_se"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("view", "column"),
+    [
+        ("validation_incidence", "simulated"),
+        ("validation_stage_grade", "simulated"),
+        ("validation_stage_grade", "simulated_share"),
+    ],
+)
+def test_the_errors_of_the_registrys_curves_are_the_size_of_the_gaps_between_seeds(
+    db, reseeded, view, column
+):
+    keys = "year, age_group" if view == "validation_incidence" else "year, stage, grade"
+    sql = f"SELECT {column} AS value, {column}_se AS se FROM {view} WHERE race = 'all' ORDER BY {keys}"
+    first, second = (query(path, sql) for path in (db, reseeded))
+    scores = (first["value"] - second["value"]) / (first["se"] ** 2 + second["se"] ** 2).sqrt()
+    assert scores.drop_nans().std() == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.parametrize("race", ["all", "black"])
