@@ -31,14 +31,14 @@ MANY_SHARDS = 100_000
 
 
 def study_of(scenarios, people, **keys):
-    """A sweep of the 180 strategies."""
+    """A sweep of the 180 strategies, over scenarios that share no work."""
     rates = [0.1 + 0.1 * number / scenarios for number in range(scenarios)]
     document = {
         "name": "benchmark",
         "model": "prostate",
         "people": people,
         "strategies": load_study("prostate-180").file.strategies,
-        "sweep": {"grid": {"survival.cure_rate": rates}},
+        "sweep": {"grid": {"mri.pirads4.0": rates}},
     }
     return load_study(document | keys)
 

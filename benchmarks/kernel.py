@@ -46,6 +46,13 @@ def _check_same_counts(model, parameters, strategies):
             assert math.isclose(value, row[model.outcomes.index(name)], rel_tol=1e-9), (strategy, name)
 
 
+def _nudged(strategy, factor):
+    values = strategy.model_dump() | {"psa_threshold_from_age": {65: 5.0 * factor}}
+    return strategy.parse(
+        {name: value * factor if type(value) is float else value for name, value in values.items()}
+    )
+
+
 def speed():
     study = load_study("prostate-180")
     model, parameters, grid = study.model, study.parameter_sets[0].parameters, list(study.strategies.values())
@@ -55,10 +62,21 @@ def speed():
     numpy = _rate(lambda: [run_one(parameters, strategy, 1, 100_000) for strategy in sample], 18 * 100_000)
     print(f"NumPy, one strategy at a time  {numpy / 1e6:7.2f} million a second")
     adaptive = [model.strategy.parse(strategy.model_dump() | _RULES) for strategy in grid]
-    for name, strategies, men in (("the 180 grid", grid, 1_000_000), ("180 adaptive", adaptive, 200_000)):
+    unlike = [_nudged(strategy, 1 + number / 1000) for number, strategy in enumerate(adaptive)]
+    for name, strategies, men in (
+        ("the 180 grid", grid, 1_000_000),
+        ("180 adaptive", adaptive, 200_000),
+        ("no PSA level in common", unlike, 200_000),
+    ):
         simulator = model.prepare(parameters, strategies, Options())
         rate = _rate(lambda: simulator.totals(1, range(men)), 180 * men)  # noqa: B023
         print(f"kernel, {name:22} {rate / 1e6:7.1f} million a second, {rate / numpy:.0f} times NumPy")
+
+    scenarios = [parameters.with_values({"survival.cure_rate": 0.1 * tenths}) for tenths in range(1, 9)]
+    simulators, men = [model.prepare(scenario, grid, Options()) for scenario in scenarios], range(200_000)
+    apart = _rate(lambda: [simulator.totals(1, men) for simulator in simulators], 1)
+    together = _rate(lambda: model.totals_together(simulators, 1, men), 1)
+    print(f"8 cure rates that share their screening: {together / apart:.1f} times as fast as apart")
 
 
 def _one_worker(men):

@@ -99,6 +99,8 @@ class Model(Protocol):
     # paired errors, `deaths_prevented_squared` and `life_years_gained_squared`, each person's squared
     # difference from NONE.
     outcomes: tuple[str, ...]
+    # Beginnings of the names of parameters in which the scenarios of `totals_together` may differ.
+    downstream: tuple[str, ...]
 
     def options(self, asked: Options, strategies: Sequence[Any]) -> Options:
         """The options to run with, defaults filled in. Raises InputError for what the model cannot do."""
@@ -109,6 +111,9 @@ class Model(Protocol):
         This is quick and compiles nothing, because the engine also calls it to check a study. It raises
         InputError if the parameters and strategies do not fit together.
         """
+
+    def totals_together(self, simulators: Sequence[Any], seed: int, people: range) -> list[Totals]:
+        """Each one's `totals`, with any work shared. They differ only in `downstream` parameters."""
 
     def seconds(self, strategies: Sequence[Any], options: Options, people: int) -> float:
         """A rough CPU time for one scenario, to size shards and choose an executor."""

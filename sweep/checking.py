@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from .plan import plan_of, shard_count
+from .plan import plan_of, shard_count, simulations_of
 from .study import Study, StudyLike, load_study
 
 
@@ -15,7 +15,7 @@ def _run_size(study: Study) -> dict[str, Any]:
         "people": plan.job.people,
         "strategies": len(plan.job.strategies) + 1,
         "scenarios": sum(map(len, plan.families)),
-        "simulations": len(plan.families),
+        "simulations": sum(len(simulations_of(family)) for family in plan.families),
         "shards": shard_count(plan),
         "cpu_seconds": round(plan.seconds, 1),
     }

@@ -59,10 +59,14 @@ class Point(NamedTuple):
     values: dict[str, Any]
 
 
+def _words(choices: Any) -> str:
+    return " ".join(map(_words, choices.values())) if isinstance(choices, Mapping) else shown(choices)
+
+
 def shown(value: Any) -> str:
     """A value as it appears in a scenario's label."""
     if isinstance(value, Mapping):
-        return " ".join(shown(inner) for inner in value.values()) if "file" in value else f"{value}"[:40]
+        return _words(value) if "file" in value else f"{value}"[:40]
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 

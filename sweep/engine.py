@@ -16,7 +16,7 @@ from oncosweep.store.spool import read_packed, unpack
 from .executors import Executor, check_choice, open_executor
 from .plan import Family, Plan, Shard, history_shards, plan_of
 from .progress import progress_bar
-from .shards import histories_of, parcel, simulator_of, totals_from, views_of, work_on
+from .shards import histories_of, parcel, totals_from, views_of, work_on
 from .study import Study, StudyLike, load_study
 
 _log = logging.getLogger("oncosweep")
@@ -65,7 +65,7 @@ class _Collector:
         if (people := people + len(shard.people)) < job.people:
             self._open[family[0][:2]] = totals, people
             return
-        self._recorder.add(parcel(views_of(job, family, simulator_of(job, family), totals)))
+        self._recorder.add(parcel(views_of(job, family, totals)))
         for part in self._plan.people_ranges():
             self._path(family, part).unlink(missing_ok=True)
 

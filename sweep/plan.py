@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from itertools import groupby, pairwise
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from oncosweep.core.protocol import Model, Options, Strategy
 from oncosweep.errors import InputError
@@ -27,9 +27,12 @@ SHARDS_AIMED_AT = 2000
 SHARD_SECONDS = (0.4, 20.0)
 _ROWS_IN_A_SHARD = 100_000  # of outcomes or histories, which bounds a worker's memory
 _SECONDS_TO_STORE_A_SCENARIO = 0.005
+_SIMULATIONS_IN_A_FAMILY, _ROWS_IN_A_FAMILY = 8, 2000  # more would save little time, and take memory
+_DOWNSTREAM_SHARE = 0.4  # of a simulation's time
 
-# Scenarios that differ only in prices and utilities, and so share one simulation.
+# Scenarios that share work: they differ only in prices, utilities and the model's `downstream` parameters.
 Family: TypeAlias = tuple[Scenario, ...]
+Item = TypeVar("Item")
 
 
 class Shard(NamedTuple):
@@ -109,20 +112,32 @@ def _histories(study: Study, rows: int) -> int:
     return people
 
 
+def simulations_of(family: Family) -> list[Family]:
+    """Its runs of scenarios that differ only in prices and utilities, and so have the same totals."""
+    return [tuple(scenarios) for _, scenarios in groupby(family, lambda scenario: scenario.simulation)]
+
+
 def _families(job: Job, scenarios: list[Scenario], most: int) -> Iterator[Family]:
-    """Check every scenario, and group those that share a simulation."""
-    shared: dict[str, list[Scenario]] = {}
+    """Check every scenario, and group those that share work, up to `most` in a family."""
+    shared: dict[str, dict[str, list[Scenario]]] = {}
     for scenario in scenarios:
+        simulations, key = shared.setdefault(scenario.key(*job.model.downstream), {}), scenario.key()
         with about(scenario):
             parameters = job.parameter_sets[scenario.parameter_set].parameters.with_values(scenario.values)
-            simulated = scenario.simulated_values()
-            key = repr([scenario.table_names.get(name, (name, value)) for name, value in simulated.items()])
-            if key not in shared:
+            if key not in simulations:
                 job.model.prepare(parameters, list(job.strategies.values()), job.options)
-        shared.setdefault(key, []).append(scenario)
-    for members in shared.values():
-        for start in range(0, len(members), most):
-            yield tuple(members[start : start + most])
+        same = simulations.setdefault(key, [])
+        same.append(scenario._replace(simulation=(same or [scenario])[0].number))
+    at_once = max(1, min(_SIMULATIONS_IN_A_FAMILY, _ROWS_IN_A_FAMILY // (len(job.strategies) + 1)))
+    for simulations in shared.values():
+        for some in _pieces(list(simulations.values()), at_once):
+            yield from map(tuple, _pieces([scenario for same in some for scenario in same], most))
+
+
+def _pieces(items: list[Item], most: int) -> Iterator[list[Item]]:
+    """As few as may be, of about equal length."""
+    count = math.ceil(len(items) / most)
+    return (items[len(items) * at // count : len(items) * (at + 1) // count] for at in range(count))
 
 
 def _users_own(study: Study) -> frozenset[str]:
@@ -176,11 +191,13 @@ def plan_of(study: Study, shard_seconds: float | None = None) -> Plan:
         most = 1 if job.histories else max(1, _ROWS_IN_A_SHARD // (2 * (len(strategies) + 100)))
         families = [family for each in varied.values() for family in _families(job, each.scenarios, most)]
 
+    simulations = sum(len(simulations_of(family)) for family in families) / len(families)
     seconds = study.model.seconds(strategies, job.options, job.people)
+    seconds *= 1 + _DOWNSTREAM_SHARE * (simulations - 1)
     seconds += _SECONDS_TO_STORE_A_SCENARIO * count / len(families)
-    target = shard_seconds or min(
-        max(seconds * len(families) / SHARDS_AIMED_AT, SHARD_SECONDS[0]), SHARD_SECONDS[1]
-    )
+    # The driver's cost for a shard grows with its simulations, so its length must too.
+    target = min(seconds * len(families) / SHARDS_AIMED_AT, SHARD_SECONDS[1]) * simulations
+    target = shard_seconds or max(target, SHARD_SECONDS[0])
     parts = 1 if file.solver == "exact" else min(round(seconds / target) or 1, job.people)
     together = 1 if parts > 1 else max(1, min(int(target / seconds), most // max(map(len, families))))
     return Plan(job, families, seconds, parts, together)

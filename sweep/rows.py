@@ -64,7 +64,7 @@ def _batch_error(differences: Floats) -> Floats:
 
 
 class _Simulated:
-    """What the scenarios of a family share."""
+    """What the scenarios of one simulation share."""
 
     def __init__(self, job: Job, by_batch: Ints) -> None:
         self.exact, outcomes = job.options.solver == "exact", job.model.outcomes

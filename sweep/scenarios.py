@@ -23,13 +23,19 @@ class Scenario(NamedTuple):
     label: str
     values: dict[str, Any]  # what differs from the parameter set
     table_names: dict[str, str]  # what to call those values that are tables
+    simulation: int = 0  # the plan gives scenarios with the same totals the same number
 
     def __str__(self) -> str:
         details = ", ".join([self.label] + [f"draw {self.draw}"] * bool(self.draw))
         return f"scenario {self.number} ({details}) of '{self.parameter_set}'"
 
-    def simulated_values(self) -> dict[str, Any]:
-        return {name: value for name, value in self.values.items() if not name.startswith(VALUATION)}
+    def key(self, *left_out: str) -> str:
+        """Equal for scenarios of a set that differ only in valuation, or in names that begin in these ways.
+
+        Scenarios that take a table from the same place hold the same object. Its label need not be unique.
+        """
+        kept = (item for item in self.values.items() if not item[0].startswith((*VALUATION, *left_out)))
+        return repr([(name, id(value) if name in self.table_names else value) for name, value in kept])
 
 
 class Varied(NamedTuple):

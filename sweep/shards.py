@@ -1,6 +1,7 @@
 """What a worker does with a shard."""
 
 import io
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,7 @@ from oncosweep.core.protocol import UNIT, Simulator, Totals, add_totals
 from oncosweep.store.ingest import parcel_of
 from oncosweep.store.spool import pack
 
-from .plan import Family, Job, Shard
+from .plan import Family, Job, Shard, simulations_of
 from .rows import family_rows, frame_of
 
 
@@ -18,25 +19,37 @@ def simulator_of(job: Job, family: Family) -> Simulator:
     return job.model.prepare(parameters, list(job.strategies.values()), job.options)
 
 
-def simulate(job: Job, simulator: Simulator, people: range) -> Totals:
-    """The model's totals, but with the outcomes of each batch under a key of its own."""
-    if job.options.solver == "exact":
-        return {"batch 0": simulator.expected() * (UNIT * job.people)}  # type: ignore[dict-item]
+def simulate(job: Job, family: Family, people: range) -> Totals:
+    """Each simulation's totals, as `<its place in the family>:<name>`, with each batch's outcomes apart."""
+    simulators = [simulator_of(job, scenarios) for scenarios in simulations_of(family)]
     totals: Totals = {}
     for number, batch in enumerate(job.batch_ranges()):
-        if part := range(max(batch.start, people.start), min(batch.stop, people.stop)):
-            more = simulator.totals(job.seed, part)
+        if not (part := range(max(batch.start, people.start), min(batch.stop, people.stop))):
+            continue
+        if job.options.solver == "exact":
+            results: list[Any] = [{"outcomes": each.expected() * (UNIT * job.people)} for each in simulators]
+        else:
+            results = job.model.totals_together(simulators, job.seed, part)
+        for simulation, more in enumerate(results):
             more[f"batch {number}"] = more.pop("outcomes")
-            add_totals(totals, more)
+            add_totals(totals, {f"{simulation}:{name}": values for name, values in more.items()})
     return totals
 
 
-def views_of(job: Job, family: Family, simulator: Simulator, totals: Totals) -> list[dict[str, pl.DataFrame]]:
+def views_of(job: Job, family: Family, totals: Totals) -> list[dict[str, pl.DataFrame]]:
     """Rows for the database, from the totals of all of a family's people."""
-    by_batch = np.stack([totals.pop(f"batch {number}") for number in range(job.batches)])
-    if job.options.solver == "simulated":
-        totals["outcomes"] = by_batch.sum(axis=0)
-    return family_rows(job, family, by_batch, simulator.tables(totals, job.seed, job.people))
+    views = []
+    for simulation, scenarios in enumerate(simulations_of(family)):
+        prefix = f"{simulation}:"
+        own = {
+            name.removeprefix(prefix): values for name, values in totals.items() if name.startswith(prefix)
+        }
+        by_batch = np.stack([own.pop(f"batch {number}") for number in range(job.batches)])
+        if job.options.solver == "simulated":
+            own["outcomes"] = by_batch.sum(axis=0)
+        tables = simulator_of(job, scenarios).tables(own, job.seed, job.people)
+        views += family_rows(job, scenarios, by_batch, tables)
+    return views
 
 
 def parcel(views: list[dict[str, pl.DataFrame]]) -> bytes:
@@ -53,14 +66,13 @@ def work_on(job: Job, shard: Shard) -> bytes:
     """The content of a spool file: finished rows if the shard holds everyone, and otherwise its totals."""
     if len(shard.people) < job.people:
         members = {}
-        for name, values in simulate(job, simulator_of(job, shard.families[0]), shard.people).items():
+        for name, values in simulate(job, shard.families[0], shard.people).items():
             np.save(content := io.BytesIO(), values)
             members[name] = content.getvalue()
         return pack(members)
     views = []
     for family in shard.families:
-        simulator = simulator_of(job, family)
-        views += views_of(job, family, simulator, simulate(job, simulator, shard.people))
+        views += views_of(job, family, simulate(job, family, shard.people))
     return parcel(views)
 
 

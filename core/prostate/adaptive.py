@@ -1,119 +1,159 @@
-"""Risk-adaptive rules, followed for a group of men side by side.
+"""Risk-adaptive rules, followed for 64 men at once.
 
-One man's next visit waits on his last result, which leaves the processor idle. So the innermost loop is
-over men and has no branches, and the compiler takes several men in each instruction.
+Elsewhere a mask holds the birthdays of one man. Here it holds the men on one birthday, so a rule is a few
+operations on masks, whatever each man's history. PSA is compared with each level once, for all strategies.
 """
 
 import math
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..compiled import routine, step
-from .masks import BITS, birthdays_before
+from .masks import BITS, birthdays_before, bit_length, first_bit
 from .screening import Bench, Findings, Tests, WorkUp, attended, findings_on, measure_psa, work_up
-from .strategy import Rule
+from .strategy import Rule, Rules, invited_by
 from .vectors import aligned_zeros
 
-GROUP = 128
-_FINISHED = BITS  # as the next birthday
+GROUP = BITS
+_EVERYONE = -1
+_LEVELS = ("threshold", "low_psa", "high_psa", "exit_psa", "velocity_min_psa")
 
-# One record of arrays over men, so that the compiler knows that they do not overlap.
-_MASKS = (
-    "attends",
-    "healthy",
-    *Findings._fields,
-    "would_find",
-    "would_clear_by_mri",
-    "would_biopsy",
-    "tested",
-    "referred",
-)
+# One record, so that the compiler knows that its arrays do not overlap.
 _GROUP = np.dtype(
-    [(name, np.int64, GROUP) for name in (*_MASKS, "next_bit", "interval")]
+    [(name, np.int64, BITS) for name in ("attends", "healthy", *Findings._fields, "tested", "referred")]
+    + [("due", np.int64, 2 * BITS)]  # with room for visits that would fall after the last birthday
     + [("last_excess", np.float64, GROUP), ("psa", np.float64, (BITS, GROUP))]
 )
 Group: TypeAlias = Any
 
 
-def empty_group() -> np.ndarray[Any, Any]:
-    """An array of one group, since numba copies a bare record."""
-    return aligned_zeros((1,), _GROUP)
+class Adaptive(NamedTuple):
+    """Some adaptive strategies, and working space for one thread."""
+
+    rules: Rules
+    levels: Floats  # every PSA level that they mention
+    places: Rules  # for each rule, where its `_LEVELS` are among those
+    invited: int
+    with_biomarker: bool
+    reached: Ints  # [level, birthday]: the men whose PSA is at least that
+    groups: Any  # an array of one, since numba copies a bare record
 
 
-@routine
-def examine(
-    lives: np.ndarray[Any, Any], tests: Tests, invited: int, with_biomarker: bool, bench: Bench, group: Group
-) -> None:
-    """Fill the group with what every test would show for up to GROUP men, on each birthday they attend."""
-    for man in range(len(lives)):
-        life = lives[man]
-        attends = group.attends[man] = attended(life, tests, invited)
-        group.healthy[man] = birthdays_before(life.onset_age)
-        measure_psa(life, tests, attends, 0.0, math.inf, bench)
-        for bit in range(BITS):
-            group.psa[bit, man] = bench.psa[bit]
-        found = findings_on(life, tests, attends, with_biomarker, bench)
-        group.biomarker[man], group.accepts[man] = found.biomarker, found.accepts
-        group.pirads3[man], group.pirads4[man] = found.pirads3, found.pirads4
-        group.systematic[man], group.targeted[man] = found.systematic, found.targeted
-        group.combined[man] = found.combined
+def adaptive_of(rules: Rules) -> Adaptive:
+    levels = np.unique(np.concatenate([rules[name].ravel() for name in _LEVELS]))
+    places = np.zeros(len(rules), [(name, np.int64, rules.dtype[name].shape) for name in _LEVELS])
+    for name in _LEVELS:
+        places[name] = np.searchsorted(levels, rules[name])
+    reached, groups = np.zeros((len(levels), BITS), np.int64), aligned_zeros((1,), _GROUP)
+    return Adaptive(rules, levels, places, invited_by(rules), bool(rules["biomarker"].any()), reached, groups)
 
 
 @step
-def work_up_of(rule: Rule, group: Group, man: int, referred: int) -> WorkUp:
+def _mark(masks: Ints, man: int, birthdays: int) -> None:
+    for bit in range(BITS):
+        masks[bit] = masks[bit] & ~(1 << man) | (birthdays >> bit & 1) << man
+
+
+@step
+def birthdays_of(masks: Ints, man: int) -> int:
+    """The birthdays whose mask holds this man."""
+    birthdays = 0
+    for bit in range(BITS):
+        birthdays |= (masks[bit] >> man & 1) << bit
+    return birthdays
+
+
+@routine
+def examine(lives: np.ndarray[Any, Any], tests: Tests, bench: Bench, adaptive: Adaptive) -> None:
+    """Note what every test would show for up to GROUP men, on each birthday that they would attend."""
+    group = adaptive.groups[0]
+    for man in range(len(lives), GROUP):
+        _mark(group.attends, man, 0)
+    for man, life in enumerate(lives):
+        attends = attended(life, tests, adaptive.invited)
+        _mark(group.attends, man, attends)
+        _mark(group.healthy, man, birthdays_before(life.onset_age))
+        measure_psa(life, tests, attends, 0.0, math.inf, bench)
+        for bit in range(bit_length(attends)):
+            group.psa[bit, man] = bench.psa[bit]
+        found = findings_on(life, tests, attends, adaptive.with_biomarker, bench)
+        _mark(group.biomarker, man, found.biomarker)
+        _mark(group.pirads3, man, found.pirads3)
+        _mark(group.pirads4, man, found.pirads4)
+        _mark(group.accepts, man, found.accepts)
+        _mark(group.systematic, man, found.systematic)
+        _mark(group.targeted, man, found.targeted)
+        _mark(group.combined, man, found.combined)
+    for bit in range(first_bit(adaptive.invited), bit_length(adaptive.invited)):
+        for place, level in enumerate(adaptive.levels):
+            men = 0
+            for man in range(GROUP):
+                men |= int(group.psa[bit, man] >= level) << man
+            adaptive.reached[place, bit] = men
+
+
+@step
+def work_up_on(bit: int, rule: Rule, group: Group, referred: int) -> WorkUp:
     findings = Findings(
-        biomarker=group.biomarker[man],
-        pirads3=group.pirads3[man],
-        pirads4=group.pirads4[man],
-        accepts=group.accepts[man],
-        systematic=group.systematic[man],
-        targeted=group.targeted[man],
-        combined=group.combined[man],
+        biomarker=group.biomarker[bit],
+        pirads3=group.pirads3[bit],
+        pirads4=group.pirads4[bit],
+        accepts=group.accepts[bit],
+        systematic=group.systematic[bit],
+        targeted=group.targeted[bit],
+        combined=group.combined[bit],
     )
     return work_up(rule, findings, referred)
 
 
 @step
-def _birthday(rule: Rule, group: Group, men: int, bit: int) -> None:
-    """Test the men who are due, refer some, and set each one's next visit."""
-    low_psa, low_interval = rule.low_psa, rule.low_psa_interval
-    high_psa, high_interval, usual_interval = rule.high_psa, rule.high_psa_interval, rule.interval
-    mri_wait, biopsy_wait = rule.negative_mri_interval, rule.negative_biopsy_interval
-    threshold, exit_psa = rule.threshold[bit], rule.exit_psa if bit >= rule.exit else 0.0
-    # PSA has risen fast enough if it is at least as far above this line as it was at the last test.
-    velocity_line, velocity_min_psa = rule.velocity_threshold * bit, rule.velocity_min_psa
-    today, values = 1 << bit, group.psa[bit]
-    for man in range(men):
-        psa, next_bit, last_excess = values[man], group.next_bit[man], group.last_excess[man]
-        due = next_bit == bit
-        tested = due & (group.attends[man] & today != 0)
-        rising = (psa - velocity_line >= last_excess) & (psa >= velocity_min_psa)
-        referred = tested & ((psa >= threshold) | rising)
+def _risen(bit: int, rule: Rule, group: Group, tested: int) -> int:
+    """The men whose PSA has risen fast enough since their last test.
 
-        by_psa = low_interval if psa < low_psa else high_interval if psa >= high_psa else usual_interval
-        last_interval = group.interval[man]
-        wait = interval = by_psa if tested else last_interval
-        wait = max(wait, mri_wait) if referred & (group.would_clear_by_mri[man] & today != 0) else wait
-        wait = max(wait, biopsy_wait) if referred & (group.would_biopsy[man] & today != 0) else wait
-        found = referred & (group.would_find[man] & today != 0)
-        ends = found | (tested & (not referred) & (psa < exit_psa))
+    That is so if it exceeds a line with the threshold's slope by at least as much as it did then.
+    """
+    risen, line = 0, rule.velocity_threshold * bit
+    for man in range(GROUP):
+        excess, last_excess = group.psa[bit, man] - line, group.last_excess[man]
+        risen |= int(excess >= last_excess) << man
+        group.last_excess[man] = excess if tested & 1 << man else last_excess
+    return risen
 
-        group.next_bit[man] = _FINISHED if ends else bit + wait if due else next_bit
-        group.interval[man] = interval
-        group.last_excess[man] = psa - velocity_line if tested else last_excess
-        group.tested[man] |= today if tested else 0
-        group.referred[man] |= today if referred else 0
+
+@step
+def _recall(bit: int, rule: Rule, group: Group, men: int, interval: int, steps: WorkUp) -> None:
+    """Set the next visit of men who are on this interval."""
+    group.due[bit + interval] |= men & ~(steps.negative_mri | steps.biopsy)
+    group.due[bit + max(interval, rule.negative_mri_interval)] |= men & steps.negative_mri
+    group.due[bit + max(interval, rule.negative_biopsy_interval)] |= men & steps.biopsy
 
 
 @routine
-def follow_rules(rule: Rule, group: Group, men: int) -> None:
-    """Set `group.tested` and `group.referred` for its first `men`."""
-    for man in range(men):
-        steps = work_up_of(rule, group, man, group.attends[man])
-        group.would_find[man], group.would_biopsy[man] = steps.found, steps.biopsy
-        group.would_clear_by_mri[man] = steps.negative_mri
-        group.next_bit[man], group.interval[man], group.last_excess[man] = rule.start, rule.interval, math.nan
-        group.tested[man] = group.referred[man] = 0
+def follow_rules(adaptive: Adaptive, index: int) -> None:
+    """After `examine`, set the group's `tested` and `referred` under one of the rules."""
+    rule, place, group = adaptive.rules[index], adaptive.places[index], adaptive.groups[0]
+    reached = adaptive.reached
+    for bit in range(BITS):
+        group.due[bit] = group.tested[bit] = group.referred[bit] = 0
+    for man in range(GROUP):
+        group.last_excess[man] = math.nan
+    group.due[rule.start] = _EVERYONE
+    low = high = 0  # by their last PSA
     for bit in range(rule.start, rule.stop + 1):
-        _birthday(rule, group, men, bit)
+        tested = group.due[bit] & group.attends[bit]
+        referred = tested & reached[place.threshold[bit], bit]
+        if rule.velocity_threshold > 0:
+            referred |= tested & reached[place.velocity_min_psa, bit] & _risen(bit, rule, group, tested)
+        group.tested[bit], group.referred[bit] = tested, referred
+
+        steps = work_up_on(bit, rule, group, referred)
+        staying = group.due[bit] & ~steps.found
+        if bit >= rule.exit:
+            staying &= ~tested | referred | reached[place.exit_psa, bit]
+        low = low & ~tested | tested & ~reached[place.low_psa, bit]
+        high = high & ~tested | tested & reached[place.high_psa, bit]
+        _recall(bit, rule, group, staying & low, rule.low_psa_interval, steps)
+        _recall(bit, rule, group, staying & high, rule.high_psa_interval, steps)
+        _recall(bit, rule, group, staying & ~(low | high), rule.interval, steps)

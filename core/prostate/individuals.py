@@ -8,7 +8,7 @@ from ..arrays import Floats, Ints
 from ..compiled import kernel
 from ..draws import uniforms, uniforms_at
 from . import purposes
-from .adaptive import GROUP, empty_group, examine, follow_rules, work_up_of
+from .adaptive import GROUP, Adaptive, adaptive_of, birthdays_of, examine, follow_rules
 from .management import Care, Course, screened_course, unscreened_course
 from .masks import first_bit, through_first
 from .natural_history import Lives, observed_psa
@@ -44,21 +44,19 @@ def _visit_on_schedule(
 
 
 @kernel
-def _visit_by_rules(lives: Lives, rules: Rules, tests: Tests, bench: Bench, groups: Any, out: Men) -> None:
-    rule, group = rules[0], groups[0]
+def _visit_by_rules(lives: Lives, adaptive: Adaptive, tests: Tests, bench: Bench, out: Men) -> None:
+    rule, group = adaptive.rules[0], adaptive.groups[0]
     for start in range(0, len(lives), GROUP):
-        members = lives[start : start + GROUP]
-        examine(members, tests, rule.schedule, rule.biomarker != 0, bench, group)
-        follow_rules(rule, group, len(members))
-        for member in range(len(members)):
-            man, steps = out[start + member], work_up_of(rule, group, member, group.referred[member])
-            man.tested = group.tested[member]
-            man.referred, man.mri, man.biopsy, man.found = (
-                steps.referred,
-                steps.mri,
-                steps.biopsy,
-                steps.found,
+        examine(lives[start : start + GROUP], tests, bench, adaptive)
+        follow_rules(adaptive, 0)
+        for member, man in enumerate(out[start : start + GROUP]):
+            man.tested, man.referred = (
+                birthdays_of(group.tested, member),
+                birthdays_of(group.referred, member),
             )
+            findings = findings_on(lives[start + member], tests, man.referred, rule.biomarker != 0, bench)
+            steps = work_up(rule, findings, man.referred)
+            man.mri, man.biopsy, man.found = steps.mri, steps.biopsy, steps.found
 
 
 @kernel
@@ -90,7 +88,7 @@ def follow(
         invited = np.full(len(lives), rules["schedule"][0]) if invited is None else invited
         bench = bench_for(int(invited.max(initial=0)))
         if strategy.adaptive:
-            _visit_by_rules(lives, rules, tests, bench, empty_group(), out)
+            _visit_by_rules(lives, adaptive_of(rules), tests, bench, out)
         else:
             _visit_on_schedule(lives, rules, invited, tests, bench, out)
     _manage(lives, care, out)

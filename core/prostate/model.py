@@ -1,6 +1,6 @@
 """SCOPE behind the model protocol."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -9,18 +9,18 @@ import numpy as np
 from oncosweep.errors import InputError
 
 from .. import protocol
-from ..arrays import Columns, Floats
+from ..arrays import Columns, Floats, Ints
 from ..economics import discounting
 from ..protocol import Options, Totals
 from . import histories, subgroups, summaries, tabulation
 from .individuals import follow
-from .management import care_of
+from .management import Care, care_of
 from .natural_history import Lives, simulate_lives
 from .parameters import ENTRY_AGE, Parameters
-from .screening import tests_of
+from .screening import Tests, tests_of
 from .strategy import Strategy
-from .sums import MOST_MEN
-from .totals import OUTCOMES, Grid
+from .totals import OUTCOMES, Aftermath, Grid
+from .visits import MOST_MEN
 
 _NO_EXACT_SOLVER = 'the prostate model has no exact solver. Remove solver = "exact".'
 _grid = lru_cache(maxsize=4)(Grid)  # the scenarios of a run share their strategies
@@ -35,30 +35,43 @@ class Simulator:
         self._grid = _grid(tuple(strategies))
         self._discounting = discounting(parameters.economics, ENTRY_AGE)
 
-    def _lives(self, seed: int, people: range) -> Iterator[Lives]:
-        for start in range(0, len(people), MOST_MEN):
-            yield simulate_lives(self._parameters, seed, people[start : start + MOST_MEN])
-
     def totals(self, seed: int, people: range) -> Totals:
-        parameters, options, rows = self._parameters, self._options, len(self._strategies)
-        tests, care = tests_of(parameters, seed), care_of(parameters, seed)
+        return self.totals_with((), seed, people)[0]
+
+    def totals_with(self, others: Sequence["Simulator"], seed: int, people: range) -> list[Totals]:
+        """Its own totals and then those of others, which take its lives and its screening."""
+        simulators, tests = (self, *others), tests_of(self._parameters, seed)
+        totals, aftermaths = zip(*(simulator._begin(seed) for simulator in simulators), strict=True)
+        for start in range(0, len(people), MOST_MEN):
+            lives = simulate_lives(self._parameters, seed, people[start : start + MOST_MEN])
+            cells = subgroups.cells_of(lives) if self._options.summaries else np.full(len(lives), -1)
+            for at, outcomes in enumerate(self._grid.run(lives, cells, tests, aftermaths)):
+                totals[at]["outcomes"] += outcomes
+                simulators[at]._add_details(totals[at], lives, cells, tests, aftermaths[at].care)
+        return list(totals)
+
+    def _begin(self, seed: int) -> tuple[Totals, Aftermath]:
+        options, rows = self._options, len(self._strategies)
         totals: Totals = {"outcomes": np.zeros((rows, len(OUTCOMES)), np.int64)}
         gains = np.zeros((rows, subgroups.CELLS * options.summaries, 3), np.int64)
         if options.summaries:
             totals["subgroups"] = gains
         if options.tables:
-            totals |= (tables := tabulation.empty_totals(rows))
-        for lives in self._lives(seed, people):
-            cells = subgroups.cells_of(lives) if options.summaries else np.full(len(lives), -1)
-            totals["outcomes"] += self._grid.run(lives, cells, gains, (tests, care, self._discounting))
-            if options.summaries:
-                counts = summaries.summarise(parameters, seed, lives, follow(lives, None, tests, care))
-                counts["subgroup_cases"] = np.bincount(cells[cells >= 0], minlength=subgroups.CELLS)
-                protocol.add_totals(totals, counts)
-            for row, strategy in enumerate(self._strategies if options.tables else ()):
-                men, out = follow(lives, strategy, tests, care), {name: tables[name][row] for name in tables}
-                tabulation.tabulate(parameters, seed, lives, men, bool(strategy and strategy.biomarker), out)
-        return totals
+            totals |= tabulation.empty_totals(rows)
+        return totals, Aftermath(care_of(self._parameters, seed), self._discounting, gains)
+
+    def _add_details(self, totals: Totals, lives: Lives, cells: Ints, tests: Tests, care: Care) -> None:
+        parameters, seed = self._parameters, tests.seed
+        if self._options.summaries:
+            counts = summaries.summarise(parameters, seed, lives, follow(lives, None, tests, care))
+            counts["subgroup_cases"] = np.bincount(cells[cells >= 0], minlength=subgroups.CELLS)
+            protocol.add_totals(totals, counts)
+        for row, strategy in enumerate(self._strategies if self._options.tables else ()):
+            men, out = (
+                follow(lives, strategy, tests, care),
+                {name: totals[name][row] for name in tabulation.SHAPES},
+            )
+            tabulation.tabulate(parameters, seed, lives, men, bool(strategy and strategy.biomarker), out)
 
     def expected(self) -> Floats:
         raise InputError(_NO_EXACT_SOLVER)
@@ -98,6 +111,7 @@ class Scope:
     parameters: type[Any] = Parameters
     strategy: type[Any] = Strategy
     outcomes: tuple[str, ...] = OUTCOMES
+    downstream: tuple[str, ...] = ("treatment.", "surveillance.", "survival.", "economics.")
 
     def options(self, asked: Options, strategies: Sequence[Strategy]) -> Options:
         if asked.solver == "exact":
@@ -109,9 +123,12 @@ class Scope:
     def prepare(self, parameters: Parameters, strategies: Sequence[Strategy], options: Options) -> Simulator:
         return Simulator(parameters, strategies, options)
 
+    def totals_together(self, simulators: Sequence[Simulator], seed: int, people: range) -> list[Totals]:
+        return simulators[0].totals_with(simulators[1:], seed, people)
+
     def seconds(self, strategies: Sequence[Strategy], options: Options, people: int) -> float:
         adaptive = sum(strategy.adaptive for strategy in strategies)
-        nanoseconds = 450 + 2.5 * (len(strategies) - adaptive) + (900 + 30 * adaptive if adaptive else 0)
+        nanoseconds = 450 + 2.5 * (len(strategies) - adaptive) + (900 + 15 * adaptive if adaptive else 0)
         nanoseconds += 300 * options.summaries + 500 * options.tables * (len(strategies) + 1)
         return people * nanoseconds * 1e-9
 

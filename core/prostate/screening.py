@@ -163,7 +163,7 @@ def findings_on(life: Life, tests: Tests, birthdays: int, with_biomarker: bool, 
 
 
 class WorkUp(NamedTuple):
-    """The birthdays on which each step after a PSA test takes place."""
+    """The birthdays on which each step after a PSA test takes place; or, on one birthday, the men."""
 
     referred: int
     mri: int

@@ -130,3 +130,8 @@ def rules_of(strategies: Sequence[Strategy]) -> Rules:
     """The strategies as records, in rows counted from 1."""
     records = (_fields(row, strategy) for row, strategy in enumerate(strategies, start=1))
     return np.array([tuple(record[name] for name in _RULE.names or ()) for record in records], _RULE)
+
+
+def invited_by(rules: Rules) -> int:
+    """Every birthday that any of these strategies may use."""
+    return int(np.bitwise_or.reduce(rules["schedule"], initial=0))

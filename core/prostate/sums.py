@@ -1,9 +1,8 @@
-"""What the sweep kernels add to, and how a man is added."""
+"""Sums of men's courses from diagnosis to death, and how a man is added."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import Ints
 from ..compiled import routine, step
@@ -13,14 +12,8 @@ from .management import NEVER, Care, Course, screened_course, unscreened_course
 from .masks import BITS, first_bit
 from .natural_history import Life
 from .parameters import ENTRY_AGE
-from .screening import WorkUp
 from .tally import TALLIED, Lifetime, death_age, events, lifetime, other_biopsies, purchases, states
-from .vectors import adder, aligned_zeros, count_ages
-
-# Visits are counted in 16 bits, which limits the men in one call.
-MOST_MEN = 2**14
-VISITS = ("tested", "referred", "mri", "biopsy", "tested_healthy", "referred_healthy")
-TESTED, REFERRED, MRI, BIOPSY, TESTED_HEALTHY, REFERRED_HEALTHY = range(len(VISITS))
+from .vectors import adder, aligned_zeros
 
 SUMMED = (*TALLIED, "deaths_prevented_squared", "life_years_gained_squared")
 LIFE_YEARS, CANCER_DEATHS = SUMMED.index("life_years"), SUMMED.index("cancer_deaths")
@@ -33,40 +26,19 @@ class Sums(NamedTuple):
     """Row 0 is everyone without screening."""
 
     courses: Ints  # [strategy, SUMMED] in UNITs; after row 0, the change from row 0
-    visits: NDArray[np.uint16]  # [strategy, VISITS, birthday]: adaptive ones made, fixed ones cancelled
-    family_visits: NDArray[np.uint16]  # [family, VISITS, birthday]; tests are alike, and in visits[0]
     subgroups: Ints  # [strategy, cell, (deaths prevented, years gained, their square)]; may have no cells
     # Working space for the man in hand.
     unscreened: Ints  # [SUMMED]
     changes: Ints  # [birthday of diagnosis, SUMMED]
 
 
-def empty_sums(rows: int, families: int, subgroups: Ints) -> Sums:
+def empty_sums(subgroups: Ints) -> Sums:
     return Sums(
-        courses=aligned_zeros((rows, _WIDTH), np.int64),
-        visits=aligned_zeros((rows, len(VISITS), BITS), np.uint16),
-        family_visits=aligned_zeros((families, len(VISITS), BITS), np.uint16),
+        courses=aligned_zeros((len(subgroups), _WIDTH), np.int64),
         subgroups=subgroups,
         unscreened=aligned_zeros((_WIDTH,), np.int64),
         changes=aligned_zeros((BITS, _WIDTH), np.int64),
     )
-
-
-@step
-def count_tests(visits: Any, tested: int, healthy: int) -> None:
-    """`healthy` is the birthdays before onset."""
-    count_ages(visits[TESTED], tested)
-    if healthy:
-        count_ages(visits[TESTED_HEALTHY], tested & healthy)
-
-
-@step
-def count_work_up(visits: Any, steps: WorkUp, birthdays: int, healthy: int) -> None:
-    count_ages(visits[REFERRED], steps.referred & birthdays)
-    count_ages(visits[MRI], steps.mri & birthdays)
-    count_ages(visits[BIOPSY], steps.biopsy & birthdays)
-    if healthy:
-        count_ages(visits[REFERRED_HEALTHY], steps.referred & birthdays & healthy)
 
 
 @step

@@ -29,14 +29,12 @@ _BY_AGE = (
     *("overdiagnoses", "overtreatments", "prostatectomies", "radiotherapies", "surveillance_starts"),
     *("cancer_deaths", "other_deaths"),
 )
+# Of each strategy's totals. The deaths are of diagnosed men: from other causes, then from cancer.
+SHAPES = {"by_age": (len(_BY_AGE), AGES), "diagnoses": _CELLS, "deaths": (2, *_CELLS)}
 
 
 def empty_totals(rows: int) -> Totals:
-    return {
-        "by_age": np.zeros((rows, len(_BY_AGE), AGES), np.int64),
-        "diagnoses": np.zeros((rows, *_CELLS), np.int64),
-        "deaths": np.zeros((rows, 2, *_CELLS), np.int64),  # of diagnosed men: other causes, then cancer
-    }
+    return {name: np.zeros((rows, *shape), np.int64) for name, shape in SHAPES.items()}
 
 
 def _years(ages: Floats) -> Ints:

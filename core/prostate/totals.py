@@ -2,23 +2,26 @@
 
 from collections.abc import Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Ints
 from ..economics import Discounting
 from ..protocol import UNIT
-from .adaptive import GROUP, empty_group
+from .adaptive import adaptive_of
 from .management import Care
 from .masks import BITS
 from .natural_history import Lives
 from .parameters import ENTRY_AGE, Costs, Utilities
 from .screening import Tests, bench_for
-from .strategy import BIOPSIES, Rules, Strategy, rules_of
-from .sums import SUMMED, VISITS, Sums, empty_sums
-from .sweep_kernel import Batch, Families, sweep_adaptive, sweep_fixed
+from .strategy import BIOPSIES, Strategy, invited_by, rules_of
+from .sums import SUMMED, empty_sums
+from .sweep_kernel import Families, Round, add_courses, screen_adaptive, screen_fixed
 from .tally import BIOPSY_YEARS, PSA_TEST_YEARS
+from .visits import VISITS, Visits, no_diagnoses, no_visits
 
+_MOST_DIAGNOSES = 2**22  # listed at a time, which bounds memory with many strategies
 _COUNTS = (
     *("screens", "psa_tests", "true_positives", "false_positives", "true_negatives", "false_negatives"),
     *("biomarker_tests", "mris", "biopsies", "total_biopsies", "other_deaths", "never_diagnosed"),
@@ -35,9 +38,12 @@ def _family(strategy: Strategy) -> tuple[float, str, bool]:
     return strategy.psa_threshold, strategy.pathway, strategy.biomarker
 
 
-def _invited(rules: Rules) -> int:
-    """Every birthday that any of these strategies may use."""
-    return int(np.bitwise_or.reduce(rules["schedule"], initial=0))
+class Aftermath(NamedTuple):
+    """All of a scenario that matters only after a diagnosis."""
+
+    care: Care
+    discounting: Discounting
+    subgroups: Ints  # added to; see `Sums`
 
 
 class Grid:
@@ -57,7 +63,7 @@ class Grid:
             starts=np.cumsum([0, *sizes]),
             rows=fixed["row"].copy(),
             schedules=fixed["schedule"].copy(),
-            invited=_invited(fixed),
+            invited=invited_by(fixed),
             psa_floor=float(fixed["threshold"].min(initial=np.inf)),
             psa_ceiling=float(fixed["threshold"].max(initial=0)),
             with_biomarker=bool(fixed["biomarker"].any()),
@@ -65,27 +71,33 @@ class Grid:
         self._family_of_fixed = np.repeat(np.arange(len(sizes)), sizes)
         self._on_schedule = (fixed["schedule"][:, None, None] >> np.arange(BITS) & 1).astype(np.uint16)
 
-    def run(
-        self, lives: Lives, cells: Ints, subgroups: Ints, setting: tuple[Tests, Care, Discounting]
-    ) -> Ints:
-        """OUTCOMES of up to MOST_MEN lives, as [strategy, outcome]. Adds to `subgroups` on the way."""
-        families, adaptive = self._families, self._adaptive
-        batch = Batch(lives, cells, *setting, bench_for(_invited(self.rules)))
-        sums = empty_sums(len(self.rules) + 1, len(families.leaders), subgroups)
-        sweep_fixed(batch, families, np.zeros((len(self.rules), 2), np.int64), sums)
-        invited_yearly = (sums.family_visits + sums.visits[0])[self._family_of_fixed]
-        sums.visits[families.rows] = invited_yearly * self._on_schedule - sums.visits[families.rows]
-        sums.visits[0] = 0
-        if len(adaptive):
-            found = np.zeros((len(adaptive) + 1, GROUP), np.int64)
-            with_biomarker = bool(adaptive["biomarker"].any())
-            sweep_adaptive(batch, adaptive, _invited(adaptive), with_biomarker, empty_group(), found, sums)
-        sums.courses[1:] += sums.courses[0]
-        return self._outcomes(sums, len(lives), batch.discounting)
+    def run(self, lives: Lives, cells: Ints, tests: Tests, aftermaths: Sequence[Aftermath]) -> list[Ints]:
+        """OUTCOMES of up to MOST_MEN lives under each aftermath, as [strategy, outcome]."""
+        families, strategies = self._families, len(self.rules)
+        visits, family_visits = no_visits(strategies + 1), no_visits(len(families.leaders))
+        sums = [empty_sums(aftermath.subgroups) for aftermath in aftermaths]
+        adaptive = adaptive_of(self._adaptive) if len(self._adaptive) else None
+        bench, size = bench_for(invited_by(self.rules)), _MOST_DIAGNOSES // (strategies + 1)
+        for start in range(0, len(lives), size):
+            some, their_cells = lives[start : start + size].view(np.recarray), cells[start : start + size]
+            men = Round(some, tests, bench, visits, family_visits, no_diagnoses(len(some), strategies))
+            screen_fixed(men, families)
+            if adaptive:
+                screen_adaptive(men, adaptive)
+            for aftermath, its_sums in zip(aftermaths, sums, strict=True):
+                add_courses(some, their_cells, men.diagnoses, aftermath.care, aftermath.discounting, its_sums)
+        invited_yearly = (family_visits + visits[0])[self._family_of_fixed]
+        visits[families.rows] = invited_yearly * self._on_schedule - visits[families.rows]
+        visits[0] = 0
+        return [
+            self._outcomes(its_sums.courses, visits, len(lives), aftermath.discounting)
+            for aftermath, its_sums in zip(aftermaths, sums, strict=True)
+        ]
 
-    def _outcomes(self, sums: Sums, men: int, discounting: Discounting) -> Ints:
-        out = dict(zip(SUMMED, sums.courses.T[: len(SUMMED)], strict=True))
-        visits = dict(zip(VISITS, sums.visits.transpose(1, 0, 2), strict=True))
+    def _outcomes(self, courses: Ints, by_row: Visits, men: int, discounting: Discounting) -> Ints:
+        courses[1:] += courses[0]
+        out = dict(zip(SUMMED, courses.T[: len(SUMMED)], strict=True))
+        visits = dict(zip(VISITS, by_row.transpose(1, 0, 2), strict=True))
         count = {name: by_age.sum(axis=1, dtype=np.int64) * UNIT for name, by_age in visits.items()}
         biomarker, kind = (np.append(0, self.rules[field]) for field in ("biomarker", "biopsy"))
         out["screens"] = out["psa_tests"] = count["tested"]

@@ -1,4 +1,4 @@
-"""Two loops written as single vector additions, which numba does not find by itself.
+"""Loops written as single instructions, which numba does not find by itself.
 
 LLVM fits them to whatever registers the processor has.
 """
@@ -41,6 +41,16 @@ def count_ages(_: Any, counts: Any, mask: Any) -> Any:
         builder.store(builder.add(builder.load(address, align=2), ones), address, align=2)
 
     return (types.void(counts, types.int64), generate) if counts == types.uint16[::1] else None
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def count_bits(_: Any, mask: Any) -> Any:
+    """`int.bit_count`, of all 64 bits."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), generate
 
 
 def adder(length: int) -> Any:

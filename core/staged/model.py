@@ -157,6 +157,7 @@ class Staged:
     parameters: type[Any] = Parameters
     strategy: type[Any] = Strategy
     outcomes: tuple[str, ...] = OUTCOMES
+    downstream: tuple[str, ...] = ()
 
     def options(self, asked: Options, strategies: Sequence[Strategy]) -> Options:
         if asked.tables:
@@ -173,6 +174,9 @@ class Staged:
 
     def prepare(self, parameters: Parameters, strategies: Sequence[Strategy], options: Options) -> Simulator:
         return Simulator(parameters, strategies, options)
+
+    def totals_together(self, simulators: Sequence[Simulator], seed: int, people: range) -> list[Totals]:
+        return [simulator.totals(seed, people) for simulator in simulators]
 
     def seconds(self, strategies: Sequence[Strategy], options: Options, people: int) -> float:
         asked = options.counterfactual

@@ -37,7 +37,7 @@ def _with(job: Job, strategies: Sequence[Strategy]) -> Job:
 
 def _work_on(context: tuple[Job, Family], part: _Part) -> Any:
     job = _with(context[0], part.strategies)
-    return simulate(job, simulator_of(job, context[1]), part.people)["batch 0"]
+    return simulate(job, context[1], part.people)["0:batch 0"]
 
 
 class Evaluator:

@@ -17,7 +17,7 @@ STUDIES = {
     "prostate": prostate(
         people=5003,
         named_strategies={"adaptive": GRID | {"interval": 2, "low_psa": 1, "low_psa_interval": 4}},
-        sweep={"grid": {"survival.cure_rate": [0.1, 0.2]}},
+        sweep={"grid": {"survival.cure_rate": [0.1, 0.2], "screening.attendance": [0.9, 1.0]}},
         outputs={"tables": True},
     ),
     "staged": {
@@ -62,6 +62,35 @@ def test_neither_other_strategies_nor_prices_change_a_strategys_totals(study):
         for arguments in ((parameters, strategies), (repriced, strategies[-1:]))
     )
     np.testing.assert_array_equal(together[[0, -1]], alone)
+
+
+def _others(value):
+    """Some other values that a parameter might take."""
+    if isinstance(value, str):
+        return [{"realistic": "idealized", "cure": "stage_shift"}.get(value, value)]
+    if isinstance(value, tuple) and type(value[0]) is float:
+        return [tuple(0.9 * part for part in value)]
+    return [value + 1] if type(value) is int else [0.9 * value] if type(value) is float else []
+
+
+def test_scenarios_that_differ_downstream_get_together_what_each_gets_alone(study):
+    loaded = load_study(study)
+    job, base = plan_of(loaded).job, loaded.parameter_sets[0].parameters
+    changes = [
+        {each.name: other}
+        for each in base.describe()
+        if each.name.startswith(job.model.downstream) and not is_item(each.name.removeprefix("economics."))
+        for other in _others(base.value(each.name))
+    ]
+    simulators = [
+        job.model.prepare(base.with_values(change), list(job.strategies.values()), options)
+        for options in [job.options.model_copy(update={"summaries": True})]
+        for change in ({}, *changes)
+    ]
+    together = job.model.totals_together(simulators, 2, range(2000))
+    for change, simulator, totals in zip(({}, *changes), simulators, together, strict=True):
+        np.testing.assert_equal(totals, simulator.totals(2, range(2000)), str(change))
+    assert len({totals["outcomes"].tobytes() for totals in together}) > len(changes) * 0.6
 
 
 def assert_same_as_one_thread(study, folder, *ways):

@@ -119,6 +119,24 @@ def test_each_scenario_equals_a_run_of_its_own_and_shows_its_values(tmp_path):
     assert stored(study, db) == swept
 
 
+def test_tables_that_differ_only_late_in_a_long_choice_are_simulated_apart(tmp_path):
+    origin = "White, not Hispanic or Latino, of any state"
+    lines = [
+        f'"{origin}",{sex},{age},{rise ** (age - 110)}'
+        for sex, rise in (("Male", 1.09), ("Female", 1.11))
+        for age in range(111)
+    ]
+    (file := tmp_path / "life.csv").write_text("\n".join(["race,sex,age,qx", *lines]))
+    tables = [{"file": str(file), "where": {"race": origin, "sex": sex}} for sex in ("Male", "Female")]
+    stored(prostate(sweep={"grid": {"life_table": tables}}), db := tmp_path / "results.duckdb")
+    men, women = rows(db, "outcomes").filter(strategy="none").sort("scenario")["life_years"]
+    assert women > men + 2000
+    assert [label.split()[-1] for label in rows(db, "scenarios").sort("scenario")["label"]] == [
+        "Male",
+        "Female",
+    ]
+
+
 def test_costs_stop_being_illustrative_once_every_price_in_use_is_the_users(tmp_path):
     used = [name for name in Costs.model_fields if name not in ("biomarker", "targeted_biopsy")]
     for names, expected in ((used, False), (used[1:], True)):

@@ -8,7 +8,7 @@ import pytest
 from oncosweep import InputError
 from oncosweep.inputs.parameter_sets import load_parameter_set
 from oncosweep.sweep.distributions import Distribution, quantiles
-from oncosweep.sweep.plan import plan_of
+from oncosweep.sweep.plan import plan_of, simulations_of
 from oncosweep.sweep.scenarios import scenarios_of
 from oncosweep.sweep.study import load_study
 
@@ -132,4 +132,12 @@ def test_scenarios_that_differ_only_in_prices_share_a_simulation():
         "economics.utilities.biopsy": [0.5, 0.6],
         "economics.discount_rate": [0, 0.03],
     }
-    assert [len(family) for family in plan_of(load_study(prostate(sweep={"grid": grid}))).families] == [6, 6]
+    [family] = plan_of(load_study(prostate(sweep={"grid": grid}))).families
+    assert [len(scenarios) for scenarios in simulations_of(family)] == [6, 6]
+
+
+def test_only_scenarios_with_the_same_men_and_tests_share_their_screening():
+    grid = {"survival.cure_rate": [rate / 20 for rate in range(10)], "biopsy.systematic.2": [0.5, 0.6]}
+    families = plan_of(load_study(prostate(sweep={"grid": grid}))).families
+    accuracies = [column(family, "biopsy.systematic.2").tolist() for family in families]
+    assert accuracies == [[0.5] * 5, [0.5] * 5, [0.6] * 5, [0.6] * 5]

@@ -2,6 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from oncosweep.core.prostate import totals
 from oncosweep.core.prostate.management import EXITS
 from oncosweep.core.prostate.model import MODEL
 from oncosweep.core.prostate.natural_history import simulate_lives
@@ -76,6 +77,15 @@ def test_the_sweep_gives_each_man_the_twins_outcomes(world, strategies):
         expected = np.array([[row[name] for row in theirs] for name in ours], dtype=float)
         agrees = np.isclose(list(ours.values()), expected, rtol=1e-7, atol=2e-6).all(axis=1)
         assert [name for name, same in zip(ours, agrees, strict=True) if not same] == [], life
+
+
+@pytest.mark.parametrize("world", WORLDS)
+def test_men_screened_side_by_side_get_what_each_gets_alone(world, monkeypatch):
+    simulator = MODEL.prepare(starting(WORLDS[world]), ADAPTIVE + FIXED, Options())
+    alone = sum(simulator.totals(3, range(man, man + 1))["outcomes"] for man in range(200))
+    np.testing.assert_array_equal(simulator.totals(3, range(200))["outcomes"], alone)
+    monkeypatch.setattr(totals, "_MOST_DIAGNOSES", 600)  # as if there were very many strategies
+    np.testing.assert_array_equal(simulator.totals(3, range(200))["outcomes"], alone)
 
 
 @pytest.mark.parametrize("world", WORLDS)
