@@ -34,6 +34,7 @@ class Adaptive(NamedTuple):
 
     rules: Rules
     levels: Floats  # every PSA level that they mention
+    needed: Ints  # [level]: the birthdays on which any rule uses it
     places: Rules  # for each rule, where its `_LEVELS` are among those
     invited: int
     with_biomarker: bool
@@ -44,10 +45,13 @@ class Adaptive(NamedTuple):
 def adaptive_of(rules: Rules) -> Adaptive:
     levels = np.unique(np.concatenate([rules[name].ravel() for name in _LEVELS]))
     places = np.zeros(len(rules), [(name, np.int64, rules.dtype[name].shape) for name in _LEVELS])
+    needed, birthdays = np.zeros(len(levels), np.int64), rules["schedule"][:, None] & 1 << np.arange(BITS)
     for name in _LEVELS:
         places[name] = np.searchsorted(levels, rules[name])
+        np.bitwise_or.at(needed, places[name], birthdays if name == "threshold" else rules["schedule"])
     reached, groups = np.zeros((len(levels), BITS), np.int64), aligned_zeros((1,), _GROUP)
-    return Adaptive(rules, levels, places, invited_by(rules), bool(rules["biomarker"].any()), reached, groups)
+    with_biomarker = bool(rules["biomarker"].any())
+    return Adaptive(rules, levels, needed, places, invited_by(rules), with_biomarker, reached, groups)
 
 
 @step
@@ -86,8 +90,8 @@ def examine(lives: np.ndarray[Any, Any], tests: Tests, bench: Bench, adaptive: A
         _mark(group.systematic, man, found.systematic)
         _mark(group.targeted, man, found.targeted)
         _mark(group.combined, man, found.combined)
-    for bit in range(first_bit(adaptive.invited), bit_length(adaptive.invited)):
-        for place, level in enumerate(adaptive.levels):
+    for place, level in enumerate(adaptive.levels):
+        for bit in range(first_bit(adaptive.needed[place]), bit_length(adaptive.needed[place])):
             men = 0
             for man in range(GROUP):
                 men |= int(group.psa[bit, man] >= level) << man
