@@ -5,12 +5,17 @@ import resource
 import subprocess
 import sys
 import time
+from functools import partial
+
+import numpy as np
 
 from benchmarks.numpy_baseline import run_one
 from oncosweep.core.protocol import UNIT, Options
 from oncosweep.sweep.plan import Shard, plan_of
 from oncosweep.sweep.shards import work_on
 from oncosweep.sweep.study import load_study
+
+_ROUNDS = 7
 
 # Every kind of adaptive rule, laid over each strategy of the grid.
 _RULES = {
@@ -28,14 +33,15 @@ _RULES = {
 }
 
 
-def _rate(work, man_strategies):
-    """The best of three, after one that loads or compiles the kernels."""
-    seconds = []
-    for _ in range(4):
-        started = time.process_time()
-        work()
-        seconds.append(time.process_time() - started)
-    return man_strategies / min(seconds[1:])
+def _seconds(works):
+    """CPU-seconds as [work, round]. They take turns, so that a change in the machine's speed falls on all."""
+    seconds = np.zeros((len(works), 1 + _ROUNDS))
+    for turn in range(1 + _ROUNDS):
+        for index, work in enumerate(works):
+            started = time.process_time()
+            work()
+            seconds[index, turn] = time.process_time() - started
+    return seconds[:, 1:]  # the first loads or compiles the kernels
 
 
 def _check_same_counts(model, parameters, strategies):
@@ -59,24 +65,36 @@ def speed():
     # One strategy for each of the grid's 18 schedules, cycling through its thresholds and pathways.
     sample = [grid[10 * schedule + schedule * 3 % 10] for schedule in range(18)]
     _check_same_counts(model, parameters, sample)
-    numpy = _rate(lambda: [run_one(parameters, strategy, 1, 100_000) for strategy in sample], 18 * 100_000)
-    print(f"NumPy, one strategy at a time  {numpy / 1e6:7.2f} million a second")
     adaptive = [model.strategy.parse(strategy.model_dump() | _RULES) for strategy in grid]
     unlike = [_nudged(strategy, 1 + number / 1000) for number, strategy in enumerate(adaptive)]
-    for name, strategies, men in (
-        ("the 180 grid", grid, 1_000_000),
-        ("180 adaptive", adaptive, 200_000),
-        ("no PSA level in common", unlike, 200_000),
-    ):
-        simulator = model.prepare(parameters, strategies, Options())
-        rate = _rate(lambda: simulator.totals(1, range(men)), 180 * men)  # noqa: B023
-        print(f"kernel, {name:22} {rate / 1e6:7.1f} million a second, {rate / numpy:.0f} times NumPy")
+    cases = {
+        "the 180 grid": (grid, 1_000_000),
+        "180 adaptive": (adaptive, 200_000),
+        "no PSA level in common": (unlike, 200_000),
+    }
+    works = [lambda: [run_one(parameters, strategy, 1, 100_000) for strategy in sample]]
+    works += [
+        partial(model.prepare(parameters, each, Options()).totals, 1, range(men))
+        for each, men in cases.values()
+    ]
+    millions = np.array([18 * 100_000, *(180 * men for _, men in cases.values())]) / 1e6
+    numpy, *rates = millions[:, None] / _seconds(works)
+    print(f"NumPy, one strategy at a time  {np.median(numpy):7.2f} million a second")
+    for name, rate in zip(cases, rates, strict=True):
+        ratio = np.median(rate / numpy)
+        print(f"kernel, {name:22} {np.median(rate):7.1f} million a second, {ratio:.0f} times NumPy")
 
     scenarios = [parameters.with_values({"survival.cure_rate": 0.1 * tenths}) for tenths in range(1, 9)]
-    simulators, men = [model.prepare(scenario, grid, Options()) for scenario in scenarios], range(200_000)
-    apart = _rate(lambda: [simulator.totals(1, men) for simulator in simulators], 1)
-    together = _rate(lambda: model.totals_together(simulators, 1, men), 1)
-    print(f"8 cure rates that share their screening: {together / apart:.1f} times as fast as apart")
+    simulators, men = [model.prepare(scenario, grid, Options()) for scenario in scenarios], range(100_000)
+    apart, together = _seconds(
+        [
+            lambda: [each.totals(1, men) for each in simulators],
+            lambda: model.totals_together(simulators, 1, men),
+        ]
+    )
+    print(
+        f"8 cure rates that share their screening: {np.median(apart / together):.1f} times as fast as apart"
+    )
 
 
 def _one_worker(men):

@@ -50,7 +50,8 @@ def count_men(visits: Any, bit: int, tested: int, steps: WorkUp, healthy: int) -
     visits[REFERRED_HEALTHY, bit] += count_bits(steps.referred & healthy)
 
 
-_DIAGNOSIS = np.dtype([("row", np.int32), ("bit", np.int32)])
+# Small, because fresh memory for the list costs as much as filling it.
+_DIAGNOSIS = np.dtype([("row", np.uint16), ("bit", np.uint16)])
 
 
 class Diagnoses(NamedTuple):
@@ -62,6 +63,8 @@ class Diagnoses(NamedTuple):
 
 
 def no_diagnoses(men: int, strategies: int) -> Diagnoses:
+    if strategies > np.iinfo(_DIAGNOSIS["row"]).max:
+        raise ValueError(f"{strategies:,} strategies are more than a list of diagnoses can number")
     return Diagnoses(
         np.zeros(men, np.int64), np.zeros(men, np.int64), np.empty((men, strategies), _DIAGNOSIS)
     )
