@@ -23,12 +23,13 @@ _PSA_BINS = (*range(11), 15, 20, 30)  # the profile's, by their lower edges
 _SIMULATED_MEN = 1_000_000
 
 
-def _shipped(name: str) -> pl.DataFrame:
+def shipped(name: str) -> pl.DataFrame:
+    """A bundled table as it stands in its file."""
     return pl.read_csv(bundled.table(name).file)
 
 
 def incidence() -> pl.DataFrame:
-    before_psa = _shipped("seer-prostate").filter(pl.col("year").is_between(1983, 1986))
+    before_psa = shipped("seer-prostate").filter(pl.col("year").is_between(1983, 1986))
     cells = before_psa.group_by("race", "age_lo", "age_hi", maintain_order=True)
     return cells.agg(pl.col("cases", "person_years").sum())
 
@@ -36,7 +37,7 @@ def incidence() -> pl.DataFrame:
 def psa_in_population() -> pl.DataFrame:
     """NHANES's shares at or above each threshold, as shares between them."""
     rows = []
-    for row in _shipped("nhanes-psa").iter_rows(named=True):
+    for row in shipped("nhanes-psa").iter_rows(named=True):
         above = [(float(name[5:]), row.pop(name)) for name in list(row) if name.startswith("from_")]
         for (low, share), (high, higher) in pairwise([(0.0, 1.0), *above, (None, 0.0)]):
             rows.append(row | {"psa_lo": low, "psa_hi": high, "share": round(share - higher, 4)})

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby, pairwise
-from typing import NamedTuple, TypeAlias, TypeVar
+from itertools import groupby
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from oncosweep.core.protocol import Model, Options, Strategy
 from oncosweep.errors import InputError
@@ -32,7 +32,12 @@ _DOWNSTREAM_SHARE = 0.4  # of a simulation's time
 
 # Scenarios that share work: they differ only in prices, utilities and the model's `downstream` parameters.
 Family: TypeAlias = tuple[Scenario, ...]
-Item = TypeVar("Item")
+Divisible = TypeVar("Divisible", range, list[Any])
+
+
+def pieces(whole: Divisible, count: int) -> list[Divisible]:
+    """So many consecutive pieces, whose lengths differ by at most 1."""
+    return [whole[len(whole) * at // count : len(whole) * (at + 1) // count] for at in range(count)]
 
 
 class Shard(NamedTuple):
@@ -64,8 +69,7 @@ class Job:
     histories: int  # for this many people
 
     def batch_ranges(self) -> list[range]:
-        edges = [self.people * batch // self.batches for batch in range(self.batches + 1)]
-        return [range(start, stop) for start, stop in pairwise(edges)]
+        return pieces(range(self.people), self.batches)
 
 
 @dataclass(frozen=True)
@@ -80,12 +84,8 @@ class Plan:
     def seconds(self) -> float:
         return self.family_seconds * len(self.families)
 
-    def people_ranges(self) -> Iterator[range]:
-        people = self.job.people
-        return (
-            range(people * part // self.parts, people * (part + 1) // self.parts)
-            for part in range(self.parts)
-        )
+    def people_ranges(self) -> list[range]:
+        return pieces(range(self.job.people), self.parts)
 
     def shards(self, families: list[Family]) -> Iterator[Shard]:
         """The shards of these families."""
@@ -130,14 +130,9 @@ def _families(job: Job, scenarios: list[Scenario], most: int) -> Iterator[Family
         same.append(scenario._replace(simulation=(same or [scenario])[0].number))
     at_once = max(1, min(_SIMULATIONS_IN_A_FAMILY, _ROWS_IN_A_FAMILY // (len(job.strategies) + 1)))
     for simulations in shared.values():
-        for some in _pieces(list(simulations.values()), at_once):
-            yield from map(tuple, _pieces([scenario for same in some for scenario in same], most))
-
-
-def _pieces(items: list[Item], most: int) -> Iterator[list[Item]]:
-    """As few as may be, of about equal length."""
-    count = math.ceil(len(items) / most)
-    return (items[len(items) * at // count : len(items) * (at + 1) // count] for at in range(count))
+        for some in pieces(list(simulations.values()), math.ceil(len(simulations) / at_once)):
+            members = [scenario for same in some for scenario in same]
+            yield from map(tuple, pieces(members, math.ceil(len(members) / most)))
 
 
 def _users_own(study: Study) -> frozenset[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from oncosweep.errors import InputError
 
 from .. import protocol
-from ..arrays import Columns, Floats, Ints
+from ..arrays import Columns, Floats, Ints, stacked
 from ..economics import discounting
 from ..protocol import Options, Totals
 from . import histories, subgroups, summaries, tabulation
@@ -87,7 +87,7 @@ class Simulator:
             | histories.screened_columns(parameters, seed, lives, follow(lives, strategy, tests, care))
             for row, strategy in enumerate(self._strategies)
         ]
-        return {name: _joined([part[name] for part in parts]) for name in parts[0]}
+        return stacked(parts)
 
     def tables(self, totals: Totals, seed: int, people: int) -> dict[str, Columns]:
         views = tabulation.views(totals, self._parameters.birth_year) if self._options.tables else {}
@@ -95,12 +95,6 @@ class Simulator:
             views["subgroups"] = subgroups.view(totals)
             views["natural_history"] = summaries.view(self._parameters, totals, seed, people)
         return views
-
-
-def _joined(parts: list[Any]) -> Any:
-    return (
-        [label for part in parts for label in part] if isinstance(parts[0], list) else np.concatenate(parts)
-    )
 
 
 class Scope:

@@ -25,16 +25,6 @@ def rows_of(labels: dict[str, Sequence[Any]], values: dict[str, Any]) -> Columns
     return named | {name: np.broadcast_to(value, shape).ravel() for name, value in values.items()}
 
 
-def stacked(parts: Sequence[Columns]) -> Columns:
-    """The rows of several tables with the same columns."""
-    return {
-        name: [cell for part in parts for cell in part[name]]
-        if isinstance(parts[0][name], list)
-        else np.concatenate([part[name] for part in parts])
-        for name in parts[0]
-    }
-
-
 def median(weights: Floats) -> Floats:
     """The first position on the last axis at which half of the weight is reached."""
     reached = weights.cumsum(axis=-1)

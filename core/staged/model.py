@@ -10,11 +10,11 @@ import numpy as np
 from oncosweep.errors import InputError
 
 from .. import protocol
-from ..arrays import Columns, Floats, Ints
+from ..arrays import Columns, Floats, Ints, stacked
 from ..protocol import Counterfactual, Options, Totals, add_totals
 from . import summaries
 from .chain import monthly_chain, sojourn_ages, sojourn_and_share
-from .counterfactual_views import Answers, stacked
+from .counterfactual_views import Answers
 from .counterfactuals import Prospects, exact_sums, prospects, simulated_sums, simulated_totals
 from .expectation import expected_outcomes
 from .lives import draw_lives, draw_unscreened

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..arrays import Columns, Floats
+from ..arrays import Columns, Floats, stacked
 from ..protocol import Totals
 from .chain import Chain, first_passage_months, occupancy, sojourn_ages, sojourn_and_share
-from .counterfactual_views import median, ratio, stacked
+from .counterfactual_views import median, ratio
 from .lives import Lives
 from .parameters import Parameters
 from .registry import Registry

@@ -14,6 +14,8 @@ from oncosweep.core.prostate.strategy import Strategy
 from oncosweep.core.prostate.trials.randomised import CAP, ERSPC, trial_totals
 from oncosweep.core.prostate.trials.registry import registry_totals
 
+from ..plan import pieces
+
 # By experiment and then by quantity.
 Totals: TypeAlias = dict[str, dict[str, Floats]]
 
@@ -30,8 +32,7 @@ class Subject(NamedTuple):
 
 def batches(people: int) -> list[range]:
     """Ranges of equal size, so that leaving each out in turn gives standard errors."""
-    count = max(_FEWEST_BATCHES, -(-people // _LARGEST_BATCH))
-    return [range(people * number // count, people * (number + 1) // count) for number in range(count)]
+    return pieces(range(people), max(_FEWEST_BATCHES, -(-people // _LARGEST_BATCH)))
 
 
 def _ideal_screening(parameters: Parameters, seed: int, people: range) -> dict[str, Floats]:

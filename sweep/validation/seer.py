@@ -9,7 +9,7 @@ import polars as pl
 
 from oncosweep.core.arrays import Floats
 from oncosweep.core.prostate.trials.registry import AGE_GROUPS, YEARS
-from oncosweep.inputs import bundled
+from oncosweep.inputs.stand_ins import shipped
 
 FROM_50 = AGE_GROUPS >= 50  # where SEER's figures by age start
 _GROUP_NAMES = [*(f"{age}-{age + 4}" for age in AGE_GROUPS[:-1]), f"{AGE_GROUPS[-1]}+"]
@@ -17,14 +17,10 @@ _STAGES = {"local_regional": slice(0, 2), "distant": slice(2, 3), "all": slice(3
 _GRADES = {"2-7": slice(0, 2), "8-10": slice(2, 3), "all": slice(3)}
 
 
-def _shipped(name: str) -> pl.DataFrame:
-    return pl.read_csv(bundled.table(name).file)
-
-
 @cache
 def standard_shares() -> Floats:
     """Each age group's share of the US 2000 standard population of all ages."""
-    people = _shipped("us-2000-standard")["people"].to_numpy()
+    people = shipped("us-2000-standard")["people"].to_numpy()
     return np.asarray(people[-len(AGE_GROUPS) :] / people.sum())
 
 
@@ -56,16 +52,16 @@ def observed(race: str) -> Observed:
             .to_numpy()
         )
 
-    cells = _shipped("seer-prostate").filter(race=race)
+    cells = shipped("seer-prostate").filter(race=race)
     by_age = [cells.filter(age_lo=int(age)) for age in AGE_GROUPS]
     cases, man_years = (
         np.array([by_year(f, name) for f in by_age], float).T for name in ("cases", "person_years")
     )
-    shares = _shipped("seer-prostate-stage-grade").filter(race == "all")
+    shares = shipped("seer-prostate-stage-grade").filter(race == "all")
     first = cells["year"].to_numpy().min() - YEARS[0]
     return Observed(
         1e5 * cases / man_years,
-        by_year(_shipped("seer-prostate-age-adjusted").filter(race=race), "rate"),
+        by_year(shipped("seer-prostate-age-adjusted").filter(race=race), "rate"),
         by_year(shares, "distant"),
         by_year(shares, "gleason_8_10"),
         np.nan_to_num(man_years[np.maximum(np.arange(len(YEARS)), first)]),
