@@ -1,6 +1,7 @@
 """SCOPE behind the model protocol."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from functools import lru_cache
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from oncosweep.errors import InputError
 
 from .. import protocol
-from ..arrays import Columns, Floats, Ints, stacked
+from ..arrays import Columns, Floats, stacked
 from ..economics import discounting
 from ..protocol import Options, Totals
 from . import histories, subgroups, summaries, tabulation
@@ -42,13 +43,18 @@ class Simulator:
         """Its own totals and then those of others, which take its lives and its screening."""
         simulators, tests = (self, *others), tests_of(self._parameters, seed)
         totals, aftermaths = zip(*(simulator._begin(seed) for simulator in simulators), strict=True)
+        natural: Totals = {}
         for start in range(0, len(people), MOST_MEN):
             lives = simulate_lives(self._parameters, seed, people[start : start + MOST_MEN])
             cells = subgroups.cells_of(lives) if self._options.summaries else np.full(len(lives), -1)
+            if self._options.summaries:
+                counts = summaries.summarise(self._parameters, seed, lives)
+                counts["subgroup_cases"] = np.bincount(cells[cells >= 0], minlength=subgroups.CELLS)
+                protocol.add_totals(natural, counts)
             for at, outcomes in enumerate(self._grid.run(lives, cells, tests, aftermaths)):
                 totals[at]["outcomes"] += outcomes
-                simulators[at]._add_details(totals[at], lives, cells, tests, aftermaths[at].care)
-        return list(totals)
+                simulators[at]._add_details(totals[at], lives, tests, aftermaths[at].care)
+        return [own | deepcopy(natural) for own in totals]  # callers add to each in place
 
     def _begin(self, seed: int) -> tuple[Totals, Aftermath]:
         options, rows = self._options, len(self._strategies)
@@ -60,12 +66,10 @@ class Simulator:
             totals |= tabulation.empty_totals(rows)
         return totals, Aftermath(care_of(self._parameters, seed), self._discounting, gains)
 
-    def _add_details(self, totals: Totals, lives: Lives, cells: Ints, tests: Tests, care: Care) -> None:
+    def _add_details(self, totals: Totals, lives: Lives, tests: Tests, care: Care) -> None:
         parameters, seed = self._parameters, tests.seed
         if self._options.summaries:
-            counts = summaries.summarise(parameters, seed, lives, follow(lives, None, tests, care))
-            counts["subgroup_cases"] = np.bincount(cells[cells >= 0], minlength=subgroups.CELLS)
-            protocol.add_totals(totals, counts)
+            protocol.add_totals(totals, summaries.count_deaths(lives, follow(lives, None, tests, care)))
         for row, strategy in enumerate(self._strategies if self._options.tables else ()):
             men, out = (
                 follow(lives, strategy, tests, care),

@@ -58,12 +58,12 @@ def _beyond(years: Floats) -> Ints:
     return len(years) - np.cumsum(np.bincount(whole, minlength=_FOLLOW_UP + 1))[:_FOLLOW_UP]
 
 
-def summarise(parameters: Parameters, seed: int, everyone: Lives, unscreened: Men) -> Totals:
-    """Counts behind every measure."""
+def summarise(parameters: Parameters, seed: int, everyone: Lives) -> Totals:
+    """Counts behind every measure that ends at diagnosis."""
     has_onset = everyone.onset_age < everyone.other_death_age
     lives = everyone[has_onset].view(np.recarray)
     diagnosed = lives.clinical_age < lives.other_death_age
-    cases, courses = lives[diagnosed].view(np.recarray), unscreened[has_onset][diagnosed].view(np.recarray)
+    cases = lives[diagnosed].view(np.recarray)
     leaves = np.minimum(lives.clinical_age, lives.other_death_age)
     values = {
         "onset_age": lives.onset_age,
@@ -85,13 +85,19 @@ def summarise(parameters: Parameters, seed: int, everyone: Lives, unscreened: Me
         totals[f"{scale.name}_at_undiagnosed_death"] = np.bincount(
             state_at(lives, leaves)[~diagnosed], minlength=3
         )
+    return totals
 
+
+def count_deaths(everyone: Lives, unscreened: Men) -> Totals:
+    """Counts behind `cancer_mortality`."""
+    diagnosed = everyone.clinical_age < everyone.other_death_age
+    cases, courses = everyone[diagnosed].view(np.recarray), unscreened[diagnosed].view(np.recarray)
     dies = courses.cancer_death_age < cases.other_death_age
     years = np.minimum(np.where(dies, courses.cancer_death_age - cases.clinical_age, np.inf), _FOLLOW_UP)
-    totals["cancer_mortality"] = np.zeros((3, 3, _FOLLOW_UP + 1), np.int64)
+    deaths = np.zeros((3, 3, _FOLLOW_UP + 1), np.int64)
     cell = grades_at(cases, cases.clinical_age), courses.final_treatment, np.ceil(years).astype(np.int64)
-    np.add.at(totals["cancer_mortality"], cell, 1)
-    return totals
+    np.add.at(deaths, cell, 1)
+    return {"cancer_mortality": deaths}
 
 
 def _curve(measure: str, series: str | None, x: Floats, counts: Ints, out_of: Ints | int) -> Iterator[Row]:
