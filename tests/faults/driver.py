@@ -83,6 +83,10 @@ def main(control, fault, *arguments):
         in_transaction(lambda: os.kill(os.getpid(), signal.SIGKILL))
     elif fault == "Ctrl-C in a transaction":
         in_transaction(lambda: os.kill(os.getpid(), signal.SIGINT))
+    elif fault == "polled":
+        # A write that meets a reader is left for the next shard to make, and at the gate none comes.
+        mirror = recorder.mirror
+        recorder.mirror = lambda *arguments, **options: mirror(*arguments, **options | {"wait": 60})
     elif fault == "full disk":
         at_write(1, fill_disk)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # even if the tests run in the background

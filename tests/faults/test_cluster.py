@@ -43,7 +43,7 @@ def finished_shards(sweep):
 def test_actors_and_nodes_come_and_go(cluster, sweep_on, undisturbed, tmp_path, cli):
     sweep = sweep_on(cluster)
     sweep.let_through(0)
-    sweep.start()
+    sweep.start("polled")
 
     def on(node):
         return [start for start in sweep.starts() if start.node == node]
