@@ -6,9 +6,11 @@ FOLDERS := analysis cli core inputs store sweep
 
 install: .venv/installed
 
+# pip would compile on one core, and its packages' own tests too. Like pip, go on if a file does not compile.
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -W ignore -m compileall -qq -j 0 -x 'site-packages/.*/tests/' .venv/lib || true
 	touch $@
 
 demo: install
