@@ -30,7 +30,7 @@ def _measure(*arguments):
     return time.perf_counter() - started, peak / 2**20
 
 
-def _compare_draws(folder, sizes, people):
+def _compare_draws(folder: Path, sizes: tuple[int, int], people: int) -> Path:
     """Run the uncertainty example with two numbers of draws, and return the second database."""
     text, measured = bundled.path_of("examples", "prostate-uncertainty").read_text(), {}
     for draws in sizes:
