@@ -88,9 +88,10 @@ def _value_for_money(chosen: Selection) -> Iterator[str]:
         yield "Monte Carlo error cannot tell that choice from its nearest rival."
     if chosen.draws > 1:
         chance, evpi = economics.at(wtp).filter("best").select("probability", "evpi").row(0)
+        choice = "Not screening" if best["strategy"] == "none" else "It"
         yield (
-            f"It is best in {chance:.0%} of {chosen.draws:,} draws, and perfect information would be worth "
-            f"{amount(evpi)} per 1,000."
+            f"{choice} is best in {chance:.0%} of {chosen.draws:,} draws, and perfect information would be "
+            f"worth {amount(evpi)} per 1,000."
         )
 
 

@@ -15,6 +15,10 @@ _COUNTS = (
     *(f"stage_{number}_diagnoses" for number in range(1, 5)),
 )
 _OF_NO_CANCER = ("screens", "false_positives", "workups")
+_HEADLINES = (
+    *("strategy", "cancer", "cancer_deaths", "deaths_prevented", "life_years_gained", "qalys_gained"),
+    *("added_cost", "screens", "break_even_price"),
+)
 _LEFT = len(Outcome)  # two more columns follow the outcomes: what the diagnosed would have had
 
 
@@ -50,23 +54,14 @@ def _valued(parameters: Parameters, gain: Floats) -> tuple[Floats, Floats]:
     return cost, lost
 
 
-def headlines(parameters: Parameters, means: Floats) -> Columns:
-    """Rows of the view `duration_range`, from one person's [plan, outcome]."""
-    economics, gain = parameters.economics, 1000 * (means - means[0])
-    cost, lost = _valued(parameters, gain)
-    qalys, tests = gain[:, Outcome.background_qalys] - lost, gain[:, Outcome.costs__test]
-    return {
-        "strategy": np.arange(len(means)),
-        "cancer_deaths": 1000 * means[:, Outcome.cancer_deaths],
-        "deaths_prevented": 0 - gain[:, Outcome.cancer_deaths],
-        "life_years_gained": gain[:, Outcome.life_years],
-        "qalys_gained": qalys,
-        "added_cost": cost,
-        "break_even_price": [
-            economics.costs.test + benefit / count if count else None
-            for benefit, count in zip((economics.wtp * qalys - cost).tolist(), tests.tolist(), strict=True)
-        ],
-    }
+def _break_even_prices(parameters: Parameters, qalys: Floats, cost: Floats, tests: Floats) -> list[Any]:
+    """The price of a test at which each plan's net benefit is 0. `tests` are discounted."""
+    economics = parameters.economics
+    benefits = economics.wtp * qalys - cost
+    return [
+        economics.costs.test + benefit / count if count else None
+        for benefit, count in zip(benefits.tolist(), tests.tolist(), strict=True)
+    ]
 
 
 def _rows(parameters: Parameters, values: Floats, labels: Mapping[str, Any]) -> Columns:
@@ -74,7 +69,7 @@ def _rows(parameters: Parameters, values: Floats, labels: Mapping[str, Any]) -> 
     gain, plans = values - values[0], len(values)
     cost, lost = _valued(parameters, gain)
     found, false = values[:, Outcome.screen_diagnoses], values[:, Outcome.false_positives]
-    rows = {name: values[:, Outcome[name]] for name in _COUNTS} | {
+    rows: dict[str, Any] = {name: values[:, Outcome[name]] for name in _COUNTS} | {
         "deaths_prevented": 0 - gain[:, Outcome.cancer_deaths],
         "life_years_gained": gain[:, Outcome.life_years] - gain[:, _LEFT],
         "qalys_gained": gain[:, Outcome.background_qalys] - gain[:, _LEFT + 1] - lost,
@@ -85,6 +80,8 @@ def _rows(parameters: Parameters, values: Floats, labels: Mapping[str, Any]) -> 
         f / (f + g) if f + g else None for f, g in zip(found.tolist(), false.tolist(), strict=True)
     ]
     rows |= {name: [None] * plans if labels["cancer"] else column for name, column in whole.items()}
+    prices = _break_even_prices(parameters, rows["qalys_gained"], cost, gain[:, Outcome.costs__test])
+    rows["break_even_price"] = [None] * plans if any(labels.values()) else prices
     return {"strategy": np.arange(plans), **{name: [label] * plans for name, label in labels.items()}, **rows}
 
 
@@ -104,3 +101,9 @@ def view(parameters: Parameters, parts: Mapping[str, Part], ages: list[int], in_
                 if values.any():
                     rows.append(_rows(parameters, values, {"cancer": cancer, "sex": sex, "age_group": age}))
     return stacked(rows)
+
+
+def headlines(parameters: Parameters, parts: Mapping[str, Part], ages: list[int]) -> Columns:
+    """The columns that the view `duration_range` shares with `cancer_outcomes`."""
+    rows = view(parameters, parts, ages, in_detail=False)
+    return {name: rows[name] for name in _HEADLINES}

@@ -74,12 +74,9 @@ class Simulator:
 
     def _with_durations(self, factor: float) -> Columns:
         durations = tuple(factor * each for each in self._parameters.durations)
-        other = Simulator(
-            self._parameters.model_copy(update={"durations": durations}), self._strategies, self._options
-        )
-        return breakdown.headlines(self._parameters, other.expected()) | {
-            "factor": np.full(len(self._plans.tested), factor)
-        }
+        scaled = self._parameters.model_copy(update={"durations": durations})
+        rows = breakdown.headlines(scaled, *_solved(scaled, self._strategies))
+        return rows | {"factor": np.full(len(rows["strategy"]), factor)}
 
 
 class MultiCancer:

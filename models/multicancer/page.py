@@ -6,7 +6,8 @@ from oncosweep.analysis.charts.style import printable
 from oncosweep.analysis.dashboard.widgets import choose, choose_run, own_key, say, show_chart, show_table
 from oncosweep.analysis.presentation import Page
 
-from .presentation import TOPIC, by_cancer, tables
+from .headlines import headlines_of
+from .presentation import TOPIC, tables
 
 
 def _show() -> None:
@@ -14,11 +15,10 @@ def _show() -> None:
     run = choose_run(TOPIC)
     chosen = choose(run, together=False)
     names = [name for name in run.stored.strategies if name != "none"]
-    usual = names.index(by_cancer(chosen)[1])
+    usual = names.index(headlines_of(chosen).strategy())
     strategy = st.sidebar.selectbox("Strategy", names, usual, printable, key=own_key(run, "one strategy"))
     say(" ".join(run.description.caveats), "quiet")
-    if "duration_range" in run.holds:
-        show_chart("duration-range", chosen)
+    show_chart("duration-range", chosen)
     for name in ("by-cancer", "stage-shift"):
         show_chart(name, chosen, strategy=strategy)
     for number, (caption, table) in enumerate(tables(chosen, strategy).items(), start=1):

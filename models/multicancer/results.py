@@ -1,14 +1,19 @@
-"""The multi-cancer model's own tables: by cancer, sex and age, and over stage durations."""
+"""The multi-cancer model's own tables: by cancer, sex and age, and what a run prints."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from oncosweep.analysis.charts.economics import Economics
+from oncosweep.analysis.charts.selection import LoadedRun, run_list
 from oncosweep.analysis.subgroups import Subgroups, labels_of, only
 from oncosweep.errors import InputError
 from oncosweep.store.queries import query
+
+from .headlines import headlines_of, strategies_worded
 
 LABELS = ("cancer", "sex", "age_group")
 _MOST_ROWS = 12
@@ -43,50 +48,17 @@ def _narrowed(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.drop("^stage_[123]_.*$", "screens", "workups", strict=False)
 
 
-def over_durations(rows: pl.DataFrame) -> pl.DataFrame:
-    """From the view `duration_range`: each strategy's headlines, with their range as `_low` and `_high`."""
-    rows = rows.filter(pl.col("strategy") != "none").with_columns(
-        fall=pl.col("deaths_prevented") / (pl.col("deaths_prevented") + pl.col("cancer_deaths")),
-        cost_a_qaly=pl.when(pl.col("qalys_gained") > 0).then(pl.col("added_cost") / pl.col("qalys_gained")),
-    )
-    values = pl.col("deaths_prevented", "fall", "life_years_gained", "cost_a_qaly", "break_even_price")
-    return rows.group_by("parameter_set", "strategy", maintain_order=True).agg(
-        values.sort_by("factor").get(1), values.min().name.suffix("_low"), values.max().name.suffix("_high")
-    )
-
-
-def worded(table: pl.DataFrame) -> pl.DataFrame:
-    """`over_durations`, for people."""
-
-    def cell(name: str, pattern: str) -> pl.Expr:
-        ends = (
-            pl.col(name + end).map_elements(pattern.format, pl.String).fill_null("none")
-            for end in ("", "_low", "_high")
-        )
-        return pl.format("{} ({} to {})", *ends)
-
-    headings = {
-        "deaths_prevented": ("Deaths prevented", "{:.1f}"),
-        "fall": ("Fall in cancer deaths", "{:.1%}"),
-        "cost_a_qaly": ("Cost a QALY", "{:,.0f}"),
-        "break_even_price": ("Price at which a test pays", "{:,.0f}"),
-    }
-    return table.select(
-        pl.col("strategy").alias("Strategy"), *(cell(n, p).alias(h) for n, (h, p) in headings.items())
-    )
-
-
-RANGE = "In brackets: the range with all stages 0.41 to 2.4 times as long"
-
-
 def summary(db: Path, run_id: str) -> Mapping[str, pl.DataFrame]:
-    rows = query(db, "FROM duration_range WHERE run_id = ? AND scenario = 0", [run_id])
-    return {
-        f"Against usual care, per 1,000: {name}. {RANGE}": worded(
-            own.sort("deaths_prevented").tail(_MOST_ROWS)
-        )
-        for (name,), own in over_durations(rows).group_by("parameter_set", maintain_order=True)
-    }
+    run, tables = LoadedRun(db, run_list(db).row(by_predicate=pl.col("run_id") == run_id, named=True)), {}
+    if "by_cancer" not in run.holds:
+        return {}
+    for name, point in product(run.parameter_sets, run.points):
+        chosen = run.select(name, point)
+        headlines, label = headlines_of(chosen), name + f", {run.points[point]}" * (len(run.points) > 1)
+        most = headlines.strategies.head(_MOST_ROWS)
+        title = f"The strategies that prevent most deaths, per 1,000: {label}. {headlines.range_is}"
+        tables[title] = strategies_worded(most, Economics.of(chosen).amount)
+    return tables
 
 
 SUBGROUPS = Subgroups("cancer_outcomes", _divide, narrowed=_narrowed)

@@ -139,7 +139,7 @@ def test_the_breakdown_adds_up_to_the_outcomes(few, tmp_path):
     ):
         sums = results.subgroups(by, strategy=whole["strategy"]).select(names + more).sum().row(0)
         assert sums == approx([whole[name] for name in names + more])
-    ranges = results.sql("FROM duration_range WHERE strategy <> 'none' ORDER BY factor")
+    ranges = results.sql("FROM duration_range WHERE strategy <> 'none' AND cancer IS NULL ORDER BY factor")
     assert ranges["deaths_prevented"].is_sorted() and ranges["qalys_gained"][1] == approx(
         whole["qalys_gained"]
     )
