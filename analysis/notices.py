@@ -7,6 +7,7 @@ ILLUSTRATIVE = (
     "Costs rest on illustrative default prices. Set your own, under [economics.costs] in the study or by "
     "re-valuing this run, before basing a decision on them."
 )
+LEFT_OUT = "Left out: "  # opens a notice of what a table lacks
 
 
 class Notices(list[str]):

@@ -11,7 +11,7 @@ import polars as pl
 from oncosweep.errors import InputError, suggest
 
 from .comparison import Comparison, Floats, Problem, quantiles
-from .notices import Notices
+from .notices import LEFT_OUT, Notices
 from .regression import FEWEST_ROWS, expected_given
 from .valuation import SECTION, Valuation
 
@@ -118,7 +118,7 @@ class BaseCase:
                 else "Sensitivity analysis needs the parameters' values in each draw or scenario. "
                 "Give a table of them (--parameters)."
             )
-        notices.warn_of_first([f"Left out: {refusal}" for refusal in refusals], "parameters")
+        notices.warn_of_first([LEFT_OUT + refusal for refusal in refusals], "parameters")
         return axes
 
     def axis(self, name: str, values: Sequence[float] | None, steps: int) -> Axis:
@@ -137,6 +137,15 @@ class BaseCase:
             return self._price_axis(name, item, values, seen, method, steps)
         needed = max(FEWEST_ROWS, 0 if seen.dtype.is_numeric() else 4 * seen.n_unique())
         if method != SIMULATED and (len(seen) < needed or seen.n_unique() < 2):
+            if (
+                name == "ensemble"
+                and len(seen) >= FEWEST_ROWS
+                and (calibrated := self._comparison.calibrated())
+            ):
+                raise InputError(
+                    "the calibrated values come only together, and in too many combinations to show. EVPPI "
+                    f"values them all. For one, with the others moving too, use --parameter {calibrated[0]}."
+                )
             raise InputError(
                 f"{name} never varies alone, and {len(seen)} sets of values are too few for regression. "
                 f"Sweep it one way or in a grid, or run at least {needed} draws."

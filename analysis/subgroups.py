@@ -17,6 +17,7 @@ class Subgroups(NamedTuple):
     """How one model's gains are divided."""
 
     view: str  # in which its runs keep them
+    title: str  # of `divide`'s table, with its units
     # From the database, the row of `runs`, the labels to divide by, and the value wanted of each column.
     divide: Callable[[str | Path, dict[str, Any], Sequence[str] | None, dict[str, Any]], pl.DataFrame]
     tables: Mapping[str, tuple[str, Table]] = {}  # further tables by name, each with its title
@@ -63,6 +64,20 @@ def labels_of(by: Sequence[str], wanted: dict[str, Any], known: Sequence[str]) -
     return [label for label in known if label in by or wanted.get(label) is not None]
 
 
+def divided_run(db: str | Path, run: str | None) -> tuple[Subgroups, dict[str, Any]]:
+    """That run, or the latest that has subgroups: how its model divides it, and its row of `runs`."""
+    models = by_model()
+    if run is None:
+        holding = " UNION ".join(f"SELECT run_id FROM {each.view}" for each in models.values())
+        latest = query(db, f"SELECT run_id FROM runs WHERE run_id IN ({holding}) ORDER BY last_used_at DESC")
+        run = latest["run_id"][0] if latest.height else None
+    if (model := find_run(db, run, having=None)["model"]) not in models:
+        raise InputError(
+            f"the model '{model}' keeps no subgroups. Run each group as a parameter set instead."
+        )
+    return models[model], find_run(db, run, having=models[model].view)
+
+
 def subgroups(
     db: str | Path,
     run: str | None = None,
@@ -81,17 +96,8 @@ def subgroups(
 
     What a run can be divided `by` depends on its model.
     """
-    models = by_model()
-    if run is None:
-        holding = " UNION ".join(f"SELECT run_id FROM {each.view}" for each in models.values())
-        latest = query(db, f"SELECT run_id FROM runs WHERE run_id IN ({holding}) ORDER BY last_used_at DESC")
-        run = latest["run_id"][0] if latest.height else None
-    if (model := find_run(db, run, having=None)["model"]) not in models:
-        raise InputError(
-            f"the model '{model}' keeps no subgroups. Run each group as a parameter set instead."
-        )
-    found = find_run(db, run, having=models[model].view)
+    own, found = divided_run(db, run)
     by = [by] if isinstance(by, str) else by
     wanted = {"parameter_set": parameter_set, "strategy": strategy, "months_earlier": months_earlier}
     wanted |= {"rule": rule, "method": method, "age": age, "stage": stage, "grade": grade}
-    return models[model].divide(db, found, by, wanted)
+    return own.divide(db, found, by, wanted)

@@ -124,6 +124,7 @@ def reporting(recorder: Recorder, title: str, shown: bool) -> Iterator[Callable[
             recorder.progress(share, 1)
 
         yield report
+        show(1)
 
 
 def _description(study: Study) -> Description:

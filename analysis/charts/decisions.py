@@ -6,6 +6,7 @@ from typing import TypeAlias
 import altair as alt
 import polars as pl
 
+from ..notices import LEFT_OUT
 from .economics import Economics
 from .frontier import EFFICIENT, ILLUSTRATIVE, frontier_layers, ringed, strategy_groups
 from .selection import Selection
@@ -106,7 +107,7 @@ def evpi(chosen: Selection, wtp: float | None = None, prices: Prices = None) -> 
         notes.append(
             f"Bar: the 95% Monte Carlo interval at {economics.amount(wtp)} a QALY, "
             "where noise inflates the EVPI of "
-            f"{here['evpi'][0]:,.0f} by about {here['inflation'][0]:,.0f}."
+            f"{economics.amount(here['evpi'][0])} by about {economics.amount(here['inflation'][0])}."
         )
     return _figure(economics, single(economics.curves.filter("best"), layers), *notes)
 
@@ -128,19 +129,23 @@ def evppi(chosen: Selection, wtp: float | None = None, prices: Prices = None) ->
         alt.Chart().mark_bar(color=BLUE).encode(x.x(nice=True), tooltip=["parameter:N", x.tip()]),
         alt.Chart().mark_tick(color=ORANGE, thickness=3, opacity=1).encode(x.on("floor").x(nice=True)),
     ]
-    return _figure(
-        economics,
-        _bars(rows, layers),
-        f"The {len(rows)} highest of {len(table)}, at {economics.amount(wtp)} a QALY; "
-        "settling all would be worth "
-        f"{table['evpi'][0]:,.0f}. Ticks: what a parameter of no worth would score by chance.",
-    )
+    whole = economics.amount(table["evpi"][0])
+    notes = [
+        f"At {economics.amount(wtp)} a QALY, settling all would be worth {whole}.",
+        "Ticks: what a parameter of no worth would score by chance.",
+    ]
+    if "ensemble" in rows["parameter"]:
+        notes.append("'ensemble' is all the calibrated values together.")
+    if len(rows) < len(table):
+        notes.append(f"These are the {len(rows)} highest of {len(table)}.")
+    return _figure(economics, _bars(rows, layers), *notes)
 
 
 def tornado(chosen: Selection, wtp: float | None = None, prices: Prices = None) -> Figure:
     economics = Economics.of(chosen, prices)
     wtp = economics.wtp(wtp)
-    table = economics.analysis().tornado(wtp=wtp)
+    analysis = economics.analysis()
+    table = analysis.tornado(wtp=wtp)
     top = table.head(_MOST_BARS).with_columns(
         parameter=pl.format("{} ({})", pl.col("parameter").str.strip_prefix("economics."), _range())
     )
@@ -151,6 +156,7 @@ def tornado(chosen: Selection, wtp: float | None = None, prices: Prices = None) 
         for end in ("low", "high")
     )
     x = _money(economics, "value", "Incremental net monetary benefit")._replace(zero=False)
+    widest = f": the {len(top)} widest of {len(table)}" * (len(top) < len(table))
     ends = Groups("end", "End of the range", ["low", "high"])
     tips = ["parameter:N", ends.tip(), x.tip(), alt.Tooltip("best:N", title="Best there"), "method:N"]
     layers = [
@@ -162,11 +168,11 @@ def tornado(chosen: Selection, wtp: float | None = None, prices: Prices = None) 
         economics,
         _bars(rows, layers, alt.Chart().mark_rule(color=INK).encode(x.on("at_base").x(nice=True))),
         f"'{table['strategy'][0]}' against '{table['comparator'][0]}' at {economics.amount(wtp)} a "
-        "QALY, as each parameter "
-        f"varies alone: the {len(top)} widest of {len(table)}. Method: "
+        f"QALY, as each parameter varies alone{widest}. Method: "
         f"{', '.join(top['method'].unique(maintain_order=True))}.",
         "Ranges are those swept or the middle 95% of those drawn; "
         "other prices and losses of utility move by 20%.",
+        *(notice for notice in analysis.notices if notice.startswith(LEFT_OUT)),
     )
 
 

@@ -51,6 +51,11 @@ def run_list(db: Path) -> pl.DataFrame:
     )
 
 
+def title_of(row: Mapping[str, Any]) -> str:
+    """Of a row of `run_list`. Validations all have one name, so their model tells them apart."""
+    return f"{row['model']} validation" if row["kind"] == "validation" else str(row["name"])
+
+
 class LoadedRun:
     """A row of `run_list`, with what has been read or worked out for it. A complete run never changes."""
 

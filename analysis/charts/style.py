@@ -30,7 +30,7 @@ _CONFIG = {
     "title": {"anchor": "start", "fontSize": 16, "subtitleFontSize": 12, "subtitleColor": "#555555"}
     | {"subtitleLineHeight": 16, "subtitlePadding": 6, "offset": 12},
     "axis": {"labelFontSize": 11, "titleFontSize": 12, "titleFontWeight": "normal", "gridColor": "#ececec"}
-    | {"labelLimit": 280, "titlePadding": 6},
+    | {"labelLimit": 420, "labelSeparation": 6, "titlePadding": 6},
     "header": {"labelFontSize": 12, "labelFontWeight": "bold", "title": None, "labelPadding": 6},
     "legend": {"orient": "bottom", "labelFontSize": 12, "titleFontSize": 12, "labelLimit": 280}
     | {"titleLimit": 300, "symbolOpacity": 1, "symbolStrokeWidth": 2, "columnPadding": 14},

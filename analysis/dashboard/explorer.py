@@ -55,8 +55,9 @@ def _comparison(chosen: Selection, pair: list[str]) -> None:
     illustrative = run.stored.illustrative
     say(
         f"Per 1,000 {run.people} in {chosen.parameter_sets[0]}. "
-        f"Both strategies meet the same {run.people}, so the "
-        f"differences are paired. Low and high are {tradeoffs.interval_note(chosen)}.",
+        f"Both strategies meet the same {run.people}, so the differences are paired."
+        + f" Low and high are {tradeoffs.interval_note(chosen)}."
+        * bool(table["low"].count()),
         "quiet",
     )
     names = [tables.heading(run, name, illustrative) for name in outcomes]

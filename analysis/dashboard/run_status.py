@@ -5,6 +5,7 @@ import streamlit as st
 
 from oncosweep.errors import InputError, RunError
 
+from ..charts.selection import title_of
 from ..presentation import presentations
 from ..report import tables
 from .library import findings_of, load, runs_in
@@ -57,7 +58,7 @@ def page() -> None:
         return
     st.header("Findings", anchor=False)
     run_id = st.selectbox(
-        "Of the run", list(complete), format_func=lambda at: f"{complete[at]['name']} ({at[:6]})"
+        "Of the run", list(complete), format_func=lambda at: f"{title_of(complete[at])} ({at[:6]})"
     )
     chosen = load(database(), complete[run_id]).select()
     say(chosen.describe(), "quiet")

@@ -20,7 +20,7 @@ from oncosweep.errors import InputError
 
 from ..charts import catalogue
 from ..charts.files import FORMATS, content_of, spec_of
-from ..charts.selection import LoadedRun, Selection
+from ..charts.selection import LoadedRun, Selection, title_of
 from ..charts.style import printable
 from ..export import csv_text
 from ..report.tables import decimals
@@ -93,7 +93,7 @@ def choose_run(*topics: str) -> LoadedRun:
     }
     if not rows:
         _nothing_for([name for topic in topics for name in catalogue.TOPICS[topic]])
-    labels = {run_id: f"{printable(row['name'])} ({run_id[:6]})" for run_id, row in rows.items()}
+    labels = {run_id: f"{printable(title_of(row))} ({run_id[:6]})" for run_id, row in rows.items()}
     # The run that was chosen on another page stays chosen, if it fits this one.
     key, last = f"run for {topics}", st.session_state.get("run")
     if last in rows or st.session_state.get(key) not in rows:

@@ -21,7 +21,7 @@ from ..charts import catalogue
 from ..charts.budget import budget_of, leading
 from ..charts.economics import Economics
 from ..charts.files import svg_of, write_file
-from ..charts.selection import LoadedRun, Selection, run_list
+from ..charts.selection import LoadedRun, Selection, run_list, title_of
 from ..charts.style import printable
 from ..charts.tradeoffs import interval_note, standings
 from ..notices import ILLUSTRATIVE
@@ -99,8 +99,10 @@ def _tables(chosen: Selection, topic: str) -> Iterator[Table | str]:
                 found = standings(part, "deaths_prevented", harm)
                 caption = (
                     f"Efficient strategies by {run.description.phrase(harm)}, per 1,000 {run.people}: "
-                    f"{part.parameter_sets[0]}. Low and high are {interval_note(part)}."
+                    f"{part.parameter_sets[0]}."
                 )
+                if found.table["low"].count():
+                    caption += f" Low and high are {interval_note(part)}."
                 yield _table(caption, tables.frontier(run, found, "deaths_prevented", harm))
                 yield from found.notices
         for part in chosen.each() if run.description.columns else ():
@@ -171,7 +173,7 @@ def _chapter(run: LoadedRun) -> Chapter:
         if catalogue.available(run.holds, topic)
     ]
     return Chapter(
-        run.row["name"],
+        title_of(run.row),
         run.stored.read("study->>'description'", "runs").item() or "",
         chosen.describe(),
         {part.parameter_sets[0]: findings(part) for part in chosen.each()},
@@ -186,7 +188,7 @@ def _runs(db: Path, asked: Sequence[str]) -> list[LoadedRun]:
     runs = run_list(db).filter(status="complete")
     if not asked:
         find_run(db, having=None)  # says why if none is complete, and warns if the latest is not
-        latest = runs.unique(["name", "kind"], keep="first", maintain_order=True)
+        latest = runs.unique(["name", "kind", "model"], keep="first", maintain_order=True)
         if len(latest) > _MOST_RUNS:
             logging.getLogger("oncosweep").warning(
                 "Only the latest %d of %d studies are reported. Choose others with --run.",
@@ -238,4 +240,4 @@ def write_report(db: Path, path: Path, asked: Sequence[str] = ()) -> list[str]:
         written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     )
     write_file(path, page.encode())
-    return [run.row["name"] for run in runs]
+    return [title_of(run.row) for run in runs]

@@ -36,6 +36,12 @@ def _headed(table: pl.DataFrame, headings: dict[str, str]) -> pl.DataFrame:
     return _without_empty(table.select(*headings).rename(headings))
 
 
+def _chance(run: LoadedRun, rows: pl.DataFrame) -> dict[str, str]:
+    """It covers Monte Carlo error alone, so beside draws it would pass for the whole uncertainty."""
+    in_doubt = rows["probability"].is_between(0, 1, closed="none").any()
+    return {"probability": _CHANCE} if in_doubt and "draws" not in run.holds else {}
+
+
 def heading(run: LoadedRun, outcome: str, illustrative: bool) -> str:
     """The mark is in the heading, so that it stays with a downloaded table."""
     marks = ", ".join(filter(None, (str(run.stored.money), "illustrative" * illustrative)))
@@ -52,7 +58,7 @@ def frontier(run: LoadedRun, found: Standings, benefit: str, harm: str, every: b
         "high": "95% high",
     }
     headings |= {"harm": heading(run, harm, found.illustrative), "harm_per_benefit": "Harm per added benefit"}
-    headings |= {"probability": _CHANCE} | ({"status": "Status"} if every else {})
+    headings |= _chance(run, rows) | ({"status": "Status"} if every else {})
     return _headed(rows, headings)
 
 
@@ -79,7 +85,7 @@ def icers(economics: Economics, wtp: float, every: bool = False) -> pl.DataFrame
         "incremental_effect": "Incremental QALYs",
         "icer": "ICER",
     }
-    headings |= {"benefit": "Net benefit", "probability": _CHANCE}
+    headings |= {"benefit": "Net benefit"} | _chance(economics.chosen.run, rows)
     rows = rows.with_columns(benefit=wtp * pl.col("effect") - pl.col("cost"))
     return _headed(rows, headings | ({"status": "Status"} if every else {}))
 
@@ -184,6 +190,7 @@ def inputs(chosen: Selection) -> pl.DataFrame:
     rows = rows.with_columns(text=pl.coalesce("text", _six_digits("value"))).select("parameter_set", *columns)
     if chosen.run.row["kind"] == "calibration":
         rows = pl.concat([pl.DataFrame(_calibration_inputs(chosen), rows.schema), rows])
+    rows = rows.filter(pl.col("text").is_not_null() | pl.col("source").is_not_null())  # options not in use
     rows = rows.with_columns(place=pl.int_range(pl.len()).over("parameter_set"))
     sets = pl.when(pl.len() < len(chosen.parameter_sets)).then(pl.col("parameter_set").str.join(", "))
     rows = rows.group_by(*columns, maintain_order=True).agg(pl.col("place").min(), only=sets)

@@ -20,15 +20,13 @@ class Table(StrEnum):
     stages = "stages"
 
 
-_TITLE = "Life-years gained, by the diagnosis that people have without screening"
-
-
 def subgroups(
     table: Annotated[
         Table, Option("--table", help="All but groups are for counterfactual runs.")
     ] = Table.groups,
     by: Annotated[
-        list[str] | None, Option("--by", help="Divide by age_group, age, stage or grade. Repeatable.")
+        list[str] | None,
+        Option("--by", help="Divide by age_group, age, stage, grade, cancer or sex. Repeatable."),
     ] = None,
     age: Annotated[int | None, Option("--age", help="Only this age at clinical diagnosis.")] = None,
     stage: Annotated[str | None, Option("--stage", help="Only this stage at clinical diagnosis.")] = None,
@@ -47,7 +45,7 @@ def subgroups(
 
     For example `--by stage`, `--age 53 --stage T3`, or `--table tests --months-earlier 48`.
     """
-    from oncosweep.analysis.subgroups import by_model, further_tables, only, subgroups
+    from oncosweep.analysis.subgroups import divided_run, further_tables, only, subgroups
 
     wanted: dict[str, Any] = {
         "parameter_set": parameter_set,
@@ -56,9 +54,12 @@ def subgroups(
         "method": method,
     }
     wanted |= {"months_earlier": months_earlier, "age": age, "stage": stage, "grade": grade}
+    for_terminal = format == options.Format.table and output is None
     if table == Table.groups:
         labels = [label.strip().replace("-", "_") for listed in by or () for label in listed.split(",")]
-        title, frame = _TITLE, subgroups(db, run, labels or None, **wanted)
+        own, found = divided_run(db, run)
+        title, frame = own.title, subgroups(db, found["run_id"], labels or None, **wanted)
+        frame = own.narrowed(frame) if for_terminal else frame
     elif by:
         raise InputError(f"--by divides only --table groups, and not {table.value}.")
     else:
@@ -66,9 +67,6 @@ def subgroups(
         frame = only(
             make(db, run), **wanted | ({"method": method or "exact"} if table == Table.stages else {})
         )
-    if format == options.Format.table and output is None:
-        if "scenario" in frame and frame["scenario"].n_unique() == 1:
-            frame = frame.drop("scenario")
-        for model in by_model().values() if table == Table.groups else ():
-            frame = model.narrowed(frame)
+    if for_terminal and "scenario" in frame and frame["scenario"].n_unique() == 1:
+        frame = frame.drop("scenario")
     emit(frame, format, output, title)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from oncosweep.analysis.charts.economics import Economics
 from oncosweep.analysis.charts.selection import Selection
 from oncosweep.errors import InputError, suggest
 
@@ -70,8 +71,8 @@ def headlines_of(chosen: Selection) -> Headlines:
     elif "duration_range" in chosen.run.holds:
         scaled = chosen.read("duration_range", "strategy <> 'none'", every_draw=True)
         cases, low, high = _figures(scaled, "factor"), figures.min(), figures.max()
-        shortest, *_, longest = scaled["factor"].unique().sort()
-        range_is = f"Ranges are with all stages {shortest:g} to {longest:g} times as long."
+        *shorter, longest = (f"{factor:g}" for factor in scaled["factor"].unique().sort())
+        range_is = f"Ranges span results with all stages {', '.join(shorter)} and {longest} times as long."
     else:
         cases, low, high = _figures(rows).clear(), figures.min(), figures.max()
         range_is = "For ranges over stage durations, run it with outputs.summaries = true."
@@ -105,15 +106,23 @@ def _worded(
     return pl.DataFrame({key.capitalize(): rows[key], **cells})
 
 
-def strategies_worded(rows: pl.DataFrame, amount: Callable[[float], str]) -> pl.DataFrame:
+def strategies_worded(rows: pl.DataFrame, economics: Economics) -> pl.DataFrame:
+    amount, basis = economics.amount, " (illustrative)" * economics.illustrative
+
+    def ratio(cost: float) -> str:
+        return amount(float(f"{cost:.3g}")) if cost < math.inf else "no gain"
+
     return _worded(
         rows,
         "strategy",
         {
             "deaths_prevented": ("Deaths prevented", "{:.1f}".format),
             "fall": ("Fall in cancer deaths", "{:.1%}".format),
-            "cost_a_qaly": ("Cost a QALY", lambda cost: amount(cost) if cost < math.inf else "no gain"),
-            "break_even_price": ("A test pays below", price_worded(amount)),
+            "cost_a_qaly": (f"Cost a QALY{basis}", ratio),
+            "break_even_price": (
+                f"At {amount(economics.study_wtp)}, a test pays below",
+                price_worded(amount),
+            ),
         },
     )
 

@@ -79,9 +79,9 @@ def _durations(chosen: Selection) -> Figure:
 def tables(chosen: Selection, strategy: str | None = None) -> Mapping[str, pl.DataFrame]:
     found = {}
     for part in chosen.each():
-        headlines, amount = headlines_of(part), Economics.of(part).amount
+        headlines = headlines_of(part)
         ending = f"per 1,000: {part.parameter_sets[0]}. {headlines.range_is}"
-        found[f"Against usual care, {ending}"] = strategies_worded(headlines.strategies, amount)
+        found[f"Against usual care, {ending}"] = strategies_worded(headlines.strategies, Economics.of(part))
         name = headlines.strategy(strategy)
         found[f"'{name}' by cancer, {ending}"] = cancers_worded(headlines.cancers(name))
     return found

@@ -1,5 +1,6 @@
 """The multi-cancer model's own tables: by cancer, sex and age, and what a run prints."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
@@ -17,6 +18,12 @@ from .headlines import headlines_of, strategies_worded
 
 LABELS = ("cancer", "sex", "age_group")
 _MOST_ROWS = 12
+_TITLE = "Outcomes per 1,000 people, by their first diagnosis under each strategy"
+_MOVED = (
+    "A test moves diagnoses to earlier ages, and the deaths that follow them move too. So one age group's "
+    "gain can be negative, and only the sum over ages is the test's effect."
+)
+_log = logging.getLogger("oncosweep")
 
 
 def _divide(
@@ -36,6 +43,8 @@ def _divide(
     )
     if rows.is_empty():
         raise InputError("this run is divided only by cancer. Run it with outputs.summaries = true.")
+    if "age_group" in labels:
+        _log.warning(_MOVED)
     keys = ["parameter_set", "point", "strategy", *labels]
     means = rows.group_by(keys, maintain_order=True).agg(
         pl.col("scenario").min(), pl.selectors.float().mean()
@@ -57,8 +66,8 @@ def summary(db: Path, run_id: str) -> Mapping[str, pl.DataFrame]:
         headlines, label = headlines_of(chosen), name + f", {run.points[point]}" * (len(run.points) > 1)
         most = headlines.strategies.head(_MOST_ROWS)
         title = f"The strategies that prevent most deaths, per 1,000: {label}. {headlines.range_is}"
-        tables[title] = strategies_worded(most, Economics.of(chosen).amount)
+        tables[title] = strategies_worded(most, Economics.of(chosen))
     return tables
 
 
-SUBGROUPS = Subgroups("cancer_outcomes", _divide, narrowed=_narrowed)
+SUBGROUPS = Subgroups("cancer_outcomes", _TITLE, _divide, narrowed=_narrowed)

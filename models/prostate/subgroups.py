@@ -59,4 +59,5 @@ def _divide(
     )
 
 
-SUBGROUPS = Subgroups("subgroups", _divide)
+_TITLE = "Gains per 1,000 men, by their diagnosis without screening. Cases are of all the men simulated"
+SUBGROUPS = Subgroups("subgroups", _TITLE, _divide)

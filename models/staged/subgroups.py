@@ -48,8 +48,6 @@ def _divide(
 
 
 def _narrowed(frame: pl.DataFrame) -> pl.DataFrame:
-    if "rule" not in frame:
-        return frame
     keys = [key for key in frame.columns[: frame.columns.index("eligible")] if key not in ("rule", "method")]
     if frame["rule"].n_unique() > 1:
         return side_by_side(frame, keys)
@@ -78,4 +76,5 @@ _TABLES = {
         counterfactuals.stages_at_detection,
     ),
 }
-SUBGROUPS = Subgroups("counterfactuals", _divide, _TABLES, _narrowed)
+_TITLE = "People eligible per million and the life-years that each gains, by their clinical diagnosis"
+SUBGROUPS = Subgroups("counterfactuals", _TITLE, _divide, _TABLES, _narrowed)

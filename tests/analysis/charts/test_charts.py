@@ -123,6 +123,12 @@ def test_curves_of_decisions_are_those_of_the_tables(showcase):
     assert bars["value"].to_list() == [widest["at_low"], widest["at_high"]]
 
 
+def test_the_tornado_says_that_it_lacks_the_calibrated_values_and_how_to_see_one(showcase):
+    results = _results(showcase, "draws")
+    advised = re.search(r"Left out: the calibrated .*--parameter\s(\S+)\.", _notes(results.chart("tornado")))
+    assert results.cea().tornado(advised[1])["swing"].item() > 0
+
+
 def test_the_mark_of_illustrative_costs_follows_the_options(showcase):
     results = _results(showcase, "odd")
     assert "illustrative" in _notes(results.chart("frontier", harm="added_cost"))

@@ -8,6 +8,7 @@ from oncosweep import __version__, sweep
 from oncosweep.analysis import Results
 from oncosweep.analysis.charts import catalogue
 from oncosweep.analysis.charts.selection import LoadedRun, run_list
+from oncosweep.analysis.charts.tradeoffs import standings
 from oncosweep.analysis.report import tables
 from oncosweep.analysis.report.document import write_report
 from oncosweep.analysis.report.findings import findings
@@ -131,6 +132,22 @@ def test_the_command_reports_only_the_runs_asked_for(cli, showcase, tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "Fit to the targets" in page and "pancreas" not in page and "illustrative" not in page
     assert logging.getLogger("oncosweep").level == logging.INFO
+
+
+def test_one_models_validation_does_not_hide_anothers(tmp_path):
+    db = tmp_path / "results.duckdb"
+    sweep.validate("lung-nlst", db, trials="nelson", **QUIET)
+    sweep.validate("us-all", db, trials="sthlm3-mri", **QUIET)
+    assert write_report(db, tmp_path / "report.html") == ["prostate validation", "staged validation"]
+
+
+def test_monte_carlo_chances_are_not_shown_beside_draws(showcase):
+    def headings(run):
+        chosen = _chosen(showcase, run)
+        found = standings(chosen, "deaths_prevented", "total_biopsies")
+        return tables.frontier(chosen.run, found, "deaths_prevented", "total_biopsies", every=True).columns
+
+    assert "Chance efficient" in headings("prostate") and "Chance efficient" not in headings("draws")
 
 
 def test_the_command_refuses_what_it_cannot_do(cli, showcase, tmp_path):

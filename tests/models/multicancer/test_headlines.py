@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from oncosweep.analysis import Results
+from oncosweep.analysis.charts.economics import Economics
 from oncosweep.analysis.charts.selection import LoadedRun, run_list
 from oncosweep.analysis.report.findings import findings
 from oncosweep.models.multicancer.headlines import headlines_of, strategies_worded
@@ -68,5 +69,5 @@ def test_a_test_that_does_harm_never_pays(ran):
     _, chosen = ran({"tests.specificity": 0.5, "economics.utilities.false_alarm": 0.2})
     rows = headlines_of(chosen).strategies
     assert rows["cost_a_qaly_high"][0] == np.inf
-    assert strategies_worded(rows, str).row(0)[-2:] == ("no gain", "never")
+    assert strategies_worded(rows, Economics.of(chosen)).row(0)[-2:] == ("no gain", "never")
     assert "Not even a free test would pay." in findings(chosen)

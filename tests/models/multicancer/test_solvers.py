@@ -121,7 +121,7 @@ def test_taking_the_cancers_out_of_the_life_table_gives_it_back():
     )
 
 
-def test_the_breakdown_adds_up_to_the_outcomes(few, tmp_path):
+def test_the_breakdown_adds_up_to_the_outcomes(few, tmp_path, caplog):
     study = {
         "name": "few",
         "model": "multicancer",
@@ -139,6 +139,7 @@ def test_the_breakdown_adds_up_to_the_outcomes(few, tmp_path):
     ):
         sums = results.subgroups(by, strategy=whole["strategy"]).select(names + more).sum().row(0)
         assert sums == approx([whole[name] for name in names + more])
+    assert "only the sum over ages" in caplog.text
     ranges = results.sql("FROM duration_range WHERE strategy <> 'none' AND cancer IS NULL ORDER BY factor")
     assert ranges["deaths_prevented"].is_sorted() and ranges["qalys_gained"][1] == approx(
         whole["qalys_gained"]
