@@ -108,7 +108,7 @@ def _numbers(values: list[Any], column: pl.Series) -> list[str]:
     if column.dtype.is_integer():
         return [format(x, f"{commas}d") for x in values]
     decimals = _decimals(sizes)
-    fixed, smallest = f"{commas}.{decimals}f", 10.0**-decimals
+    fixed, smallest = f"{commas}.{decimals}f", 0.999 * 10.0**-decimals  # 0.00999999 is 0.01
     return [format(x or 0, ".2e" if x and not smallest <= abs(x) < 1e18 else fixed) for x in values]
 
 

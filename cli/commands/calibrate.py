@@ -26,7 +26,7 @@ def _summarise(db: Path, run_id: str, name: str, file: Path) -> None:
 
     targets, parameters, sets = (query(db, sql, [run_id, name]) for sql in (_TARGETS, _PARAMETERS, _SET))
     fit = sets.row(0, named=True)
-    trials = f"{fit['trials']:,} trials ({fit['failed_trials']:,} failed)"
+    trials = f"{fit['trials']:,} trial{'s' * (fit['trials'] != 1)} ({fit['failed_trials']:,} failed)"
     title = f"{name}: objective {fit['objective']:.4g} after {trials}"
     emit(targets, options.Format.table, None, f"{title}. A scaled_rmse below 1 is within tolerance.")
     lines = [f"Wrote {file} with an ensemble of {fit['members']}. Use it in a study's parameter_sets."]
