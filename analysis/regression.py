@@ -18,9 +18,19 @@ from .comparison import Floats
 
 FEWEST_ROWS = 20
 _KNOTS = {1: 10, 2: 5, 3: 4, 4: 3}  # for each parameter, by the size of the group
+_NEAREST_KNOTS = 1e-4  # of the range
 _MOST_TERMS = 1500
 _ROWS_TO_SHOW_INDEPENDENCE = 999  # with fewer, a correlation of over 0.1 could go unseen
 _PENALTIES = np.logspace(-7, 6, 53)
+
+
+def _apart(places: Floats) -> Floats:
+    """Where draws pile up, as at a bound, knots nearly meet, and the regression would lose all its digits."""
+    least, kept = _NEAREST_KNOTS * np.ptp(places), [places[0]]
+    for place in places[1:-1]:
+        if min(place - kept[-1], places[-1] - place) >= least:
+            kept.append(place)
+    return np.array([*kept, places[-1]])
 
 
 class Basis:
@@ -31,13 +41,13 @@ class Basis:
         if column.dtype.is_numeric():
             # A parameter of a small ensemble takes few values, and a knot at each would name the member.
             knots = min(knots, len(self._levels), max(3, len(self._levels) // 4))
-            places = np.quantile(self._levels.to_numpy(), np.linspace(0, 1, knots))
-            self._spline = CubicSpline(places, np.eye(knots), bc_type="natural")
+            places = _apart(np.quantile(self._levels.to_numpy(), np.linspace(0, 1, knots)))
+            self._spline = CubicSpline(places, np.eye(len(places)), bc_type="natural")
             bends, widths = self._spline(places, 2), np.diff(places)[:, None]
             middles, steps = (bends[1:] + bends[:-1]) / 2, np.diff(bends, axis=0)
             # The integral of the squared second derivative, which is linear between knots.
             penalty = (widths * middles).T @ middles + (widths * steps).T @ steps / 12
-            self.penalty: Floats = penalty / np.trace(penalty) if knots > 2 else np.zeros((2, 2))
+            self.penalty: Floats = penalty / np.trace(penalty) if len(places) > 2 else np.zeros((2, 2))
         else:
             self.penalty = (np.eye(len(self._levels)) - 1 / len(self._levels)) / len(self._levels)
 

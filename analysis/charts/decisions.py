@@ -172,6 +172,7 @@ def tornado(chosen: Selection, wtp: float | None = None, prices: Prices = None) 
         f"{', '.join(top['method'].unique(maintain_order=True))}.",
         "Ranges are those swept or the middle 95% of those drawn; "
         "other prices and losses of utility move by 20%.",
+        *["A short bar from regression may be chance."] * top["method"].str.starts_with("regression").any(),
         *(notice for notice in analysis.notices if notice.startswith(LEFT_OUT)),
     )
 

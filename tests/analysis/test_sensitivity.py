@@ -148,3 +148,17 @@ def test_a_grid_across_a_design_keeps_its_interaction():
     )
     table = analysis.two_way(["a", "b"], wtp=1)
     assert table["lead"].to_numpy() == pytest.approx(table["first_value"] * table["second_value"] + c.mean())
+
+
+@pytest.mark.parametrize("shape", [(1.8, 0.012), (0.012, 1.8), (0.02, 0.02), (1.8, 0.1)])
+def test_draws_that_pile_up_at_a_bound_do_not_upset_the_regression(shape):
+    generator = np.random.default_rng(0)
+    piled, other = generator.beta(*shape, 1000), generator.standard_normal(1000)
+    analysis = drawn(5 * other + 2 * piled + 40, piled=piled, other=other)
+    row = analysis.tornado("piled", wtp=1, strategy="screen").row(0, named=True)
+    exact = [40 + 5 * other.mean() + 2 * row[end] for end in ("low", "high")]
+    assert [row["at_low"], row["at_high"]] == pytest.approx(exact)
+
+    gain = 8 * (piled - piled.mean())
+    worth = drawn(gain + 0.01 * other, piled=piled, other=other).evppi("piled", wtp=1)["evppi"].item()
+    assert worth == pytest.approx(gain.clip(0).mean(), rel=0.02)
