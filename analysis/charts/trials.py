@@ -15,7 +15,9 @@ _PANEL_TITLE = {"fontSize": 13, "offset": 4, "frame": "bounds"}
 
 
 def _short(column: str) -> pl.Expr:
-    return pl.col(column).map_elements(lambda value: f"{value:,.{3 if abs(value) < 100 else 5}g}", pl.String)
+    return pl.col(column).map_elements(
+        lambda value: format(value, ".3g" if abs(value) < 100 else ",.0f"), pl.String
+    )
 
 
 def _relative(column: str) -> pl.Expr:

@@ -49,4 +49,7 @@ def page() -> None:
         show_table("trial", research.trial(chosen, wtp))
     st.header("A study of one parameter", anchor=False)
     show_chart("evsi", chosen, wtp=wtp, **_study(chosen))
-    say("For a population, and net of the study's cost, use `oncosweep cea` with --population.", "quiet")
+    say(
+        "For a population, and net of the study's cost, use the command oncosweep cea with --population.",
+        "quiet",
+    )

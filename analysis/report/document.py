@@ -31,6 +31,7 @@ from .findings import FOR_RESEARCH, findings
 
 _MOST_RUNS = 10
 _MOST_OPEN_ROWS = 30
+_PROSE = 50  # characters in a cell, from which its column needs room
 _MOST_CHARACTERS = 200  # of a cell: a table given inline can be very long
 _LABELLED_MARK = re.compile(
     r'<path aria-label="([^"]*)" role="graphics-symbol" '
@@ -42,7 +43,7 @@ _NEEDLESS_DIGITS = re.compile(r"(?<=\.\d\d)\d+")
 class Table(NamedTuple):
     caption: str
     headings: list[str]
-    numeric: list[bool]
+    styles: list[str]  # of each column: its class in the page, if any
     rows: list[tuple[str, ...]]
     folded: bool
 
@@ -67,11 +68,16 @@ def _cells(column: pl.Series, decimals: int | None) -> list[str]:
     return [text[:_MOST_CHARACTERS] + "..." * (len(text) > _MOST_CHARACTERS) for text in texts]
 
 
+def _style(column: pl.Series) -> str:
+    if column.dtype.is_numeric():
+        return "number"
+    return "prose" if (column.cast(pl.String).str.len_chars() > _PROSE).any() else ""
+
+
 def _table(caption: str, frame: pl.DataFrame, folded: bool = False) -> Table:
-    numeric = [kind.is_numeric() for kind in frame.dtypes]
     decimals = tables.decimals(frame)
     cells = (_cells(column, decimals.get(column.name)) for column in frame)
-    return Table(caption, frame.columns, numeric, list(zip(*cells, strict=True)), folded)
+    return Table(caption, frame.columns, list(map(_style, frame)), list(zip(*cells, strict=True)), folded)
 
 
 def _inline(svg: str) -> Markup:
