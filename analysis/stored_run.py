@@ -43,8 +43,12 @@ class StoredRun:
         """Each scenario's rows in the order in which they were stored, which only the table itself keeps."""
         rest = f"AND ({where}) ORDER BY scenario, rowid"
         rows = self.read("* EXCLUDE (run_id, parcel)", f"_stored.{view}", rest, values)
-        newer = (name for name in schema.views()[view].columns if name not in (*rows.columns, "run_id"))
-        return rows.with_columns(pl.lit(None).alias(name) for name in newer)
+        declared = schema.views()[view].columns
+        newer = [name for name in declared if name not in (*rows.columns, "run_id")]
+        if not newer:
+            return rows
+        typed = ", ".join(f"NULL::{declared[name][0]} AS {schema.quoted(name)}" for name in newer)
+        return rows.join(query(self._db, f"SELECT {typed}"), how="cross", maintain_order="left")
 
     @cached_property
     def description(self) -> Description:

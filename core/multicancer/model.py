@@ -83,7 +83,7 @@ class MultiCancer:
     """See `protocol.Model`."""
 
     name = "multicancer"
-    version = 1
+    version = 2
     parameters: type[Any] = Parameters
     strategy: type[Any] = Strategy
     outcomes: tuple[str, ...] = OUTCOMES

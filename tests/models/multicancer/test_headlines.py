@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import polars as pl
 import pytest
@@ -71,3 +72,13 @@ def test_a_test_that_does_harm_never_pays(ran):
     assert rows["cost_a_qaly_high"][0] == np.inf
     assert strategies_worded(rows, Economics.of(chosen)).row(0)[-2:] == ("no gain", "never")
     assert "Not even a free test would pay." in findings(chosen)
+
+
+def test_a_database_that_lacks_the_newer_columns_still_gives_its_headlines(ran):
+    _, chosen = ran()
+    expected = headlines_of(chosen).strategies["fall_high"].to_list()
+    with duckdb.connect(db := chosen.run.db) as connection:
+        connection.execute("DELETE FROM _stored.duration_range WHERE cancer IS NOT NULL")
+        connection.execute("ALTER TABLE _stored.duration_range DROP cancer")
+    older = LoadedRun(db, chosen.run.row).select()
+    assert headlines_of(older).strategies["fall_high"].to_list() == expected
