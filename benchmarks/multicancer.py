@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+import polars as pl
 
 from oncosweep.core.multicancer.model import MODEL
 from oncosweep.core.multicancer.outcomes import Outcome
@@ -71,8 +72,22 @@ def falls_in_deaths():
             print(f"  with {changes}: {fall(found.parameters.with_values(changes)):.1%}")
 
 
+def first_diagnosis_only():
+    """With the survival of stage III in every stage, a test can gain nothing: what it shows is bias."""
+    base = load_parameter_set("multicancer-galleri").parameters
+    cancers = base.cancers.model_dump(mode="json")
+    for own in cancers["parameters"]:
+        alike = pl.col("survival").filter(pl.col("stage") == "III").first().over("age_lo", "years")
+        own["survival"]["survival"] = pl.DataFrame(own["survival"]).select(alike).to_series().to_list()
+    for factor in (1, 2.4):
+        durations = [factor * each for each in base.durations]
+        none, tested = 1000 * solved(base.with_values({"cancers": cancers, "durations": durations}))
+        prevented, gained = (none - tested)[Outcome.cancer_deaths], (tested - none)[Outcome.life_years]
+        print(f"a useless test, stages x {factor}: {prevented:.2f} deaths prevented, {gained:.1f} life-years")
+
+
 def main():
-    for part in (speed, ageing, falls_in_deaths):
+    for part in (speed, ageing, falls_in_deaths, first_diagnosis_only):
         part()
 
 

@@ -155,7 +155,7 @@ def tornado(chosen: Selection, wtp: float | None = None, prices: Prices = None) 
         )
         for end in ("low", "high")
     )
-    x = _money(economics, "value", "Incremental net monetary benefit")._replace(zero=False)
+    x = _money(economics, "value", "Incremental net monetary benefit")._replace(zero=False, ticks=4)
     widest = f": the {len(top)} widest of {len(table)}" * (len(top) < len(table))
     ends = Groups("end", "End of the range", ["low", "high"])
     tips = ["parameter:N", ends.tip(), x.tip(), alt.Tooltip("best:N", title="Best there"), "method:N"]

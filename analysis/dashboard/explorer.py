@@ -53,13 +53,13 @@ def _comparison(chosen: Selection, pair: list[str]) -> None:
     outcomes = [*run.stored.benefits, *run.stored.harms]
     table = tradeoffs.compare(chosen, pair[0], pair[1], outcomes)
     illustrative = run.stored.illustrative
-    say(
+    note = (
         f"Per 1,000 {run.people} in {chosen.parameter_sets[0]}. "
         f"Both strategies meet the same {run.people}, so the differences are paired."
-        + f" Low and high are {tradeoffs.interval_note(chosen)}."
-        * bool(table["low"].count()),
-        "quiet",
     )
+    if table["low"].count():
+        note += f" Low and high are {tradeoffs.interval_note(chosen)}."
+    say(note, "quiet")
     names = [tables.heading(run, name, illustrative) for name in outcomes]
     headings = {"first": "A", "second": "B", "difference": "B minus A", "low": "95% low", "high": "95% high"}
     show_table(

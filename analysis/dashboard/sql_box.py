@@ -57,10 +57,7 @@ def _show_answer(sql: str) -> None:
     if whole:
         say(f"{len(table):,} row{'s' * (len(table) != 1)}.", "quiet")
     else:
-        say(
-            f"Only the first {ROWS:,} rows are shown or downloaded. For all, use oncosweep sql.",
-            "notice",
-        )
+        say(f"Only the first {ROWS:,} rows are shown or downloaded. For all, use oncosweep sql.", "notice")
     with st.container(key="table-query", gap=None):
         st.dataframe(flatten(table), hide_index=True, placeholder="NULL")
         with st.container(horizontal=True):

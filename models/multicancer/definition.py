@@ -47,10 +47,10 @@ class MultiCancer(Definition):
         cost_kinds={"screening": ("test",), "diagnosis": ("workup",)},
         resources={"blood_tests": ("test",), "workups": ("workup",)},
         caveats=(
-            "The multi-cancer model follows each person's first diagnosis only, and adds the test to today's "
-            "care. It takes a fall in deaths from earlier stages, which no trial of such a test has "
-            "shown: NHS-Galleri has not yet reported deaths. Stage durations matter most, and "
-            "are known least.",
+            "The multi-cancer model follows each person's first diagnosis only, which somewhat overstates "
+            "deaths prevented and understates life-years gained. It adds the test to today's care, and takes "
+            "a fall in deaths from earlier stages, which no trial of such a test has shown: NHS-Galleri has "
+            "not yet reported deaths. Stage durations matter most, and are known least.",
         ),
     )
 

@@ -65,7 +65,7 @@ def summary(db: Path, run_id: str) -> Mapping[str, pl.DataFrame]:
         chosen = run.select(name, point)
         headlines, label = headlines_of(chosen), name + f", {run.points[point]}" * (len(run.points) > 1)
         most = headlines.strategies.head(_MOST_ROWS)
-        title = f"The strategies that prevent most deaths, per 1,000: {label}. {headlines.range_is}"
+        title = f"The most effective, against usual care and per 1,000: {label}. {headlines.range_is}"
         tables[title] = strategies_worded(most, Economics.of(chosen))
     return tables
 
