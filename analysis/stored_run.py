@@ -43,12 +43,11 @@ class StoredRun:
         """Each scenario's rows in the order in which they were stored, which only the table itself keeps."""
         rest = f"AND ({where}) ORDER BY scenario, rowid"
         rows = self.read("* EXCLUDE (run_id, parcel)", f"_stored.{view}", rest, values)
-        declared = schema.views()[view].columns
-        newer = [name for name in declared if name not in (*rows.columns, "run_id")]
-        if not newer:
-            return rows
-        typed = ", ".join(f"NULL::{declared[name][0]} AS {schema.quoted(name)}" for name in newer)
-        return rows.join(query(self._db, f"SELECT {typed}"), how="cross", maintain_order="left")
+        if newer := schema.nulls_for(schema.views()[view], (*rows.columns, "run_id")):
+            return rows.join(
+                query(self._db, f"SELECT {', '.join(newer)}"), how="cross", maintain_order="left"
+            )
+        return rows
 
     @cached_property
     def description(self) -> Description:

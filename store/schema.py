@@ -6,7 +6,7 @@ either needs no migration.
 """
 
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -188,6 +188,11 @@ def grow(connection: duckdb.DuckDBPyConnection, more: Mapping[str, Columns] = {}
         connection.execute(";\n".join(statements))
 
 
+def nulls_for(view: View, present: Container[str]) -> list[str]:
+    """SQL for an empty column, of its declared type, in place of each that is not present."""
+    return [f"NULL::{kind} AS {quoted(c)}" for c, (kind, _) in view.columns.items() if c not in present]
+
+
 def stand_in(connection: duckdb.DuckDBPyConnection, sql: str) -> bool:
     """For this connection only, show as empty the views and columns that `sql` wants and the file lacks.
 
@@ -196,9 +201,7 @@ def stand_in(connection: duckdb.DuckDBPyConnection, sql: str) -> bool:
     existing, made = held(connection), False
     for name, view in views().items():
         columns = existing.get(name, {})
-        lacking = [
-            f"NULL::{kind} AS {quoted(c)}" for c, (kind, _) in view.columns.items() if c not in columns
-        ]
+        lacking = nulls_for(view, columns)
         if lacking and name in sql:
             [(database,)] = connection.execute("SELECT current_database()").fetchall()
             rows = f", * FROM {quoted(database)}.main.{name}" if columns else " LIMIT 0"

@@ -45,20 +45,16 @@ def subgroups(
 
     For example `--by stage`, `--age 53 --stage T3`, or `--table tests --months-earlier 48`.
     """
-    from oncosweep.analysis.subgroups import divided_run, further_tables, only, subgroups
+    from oncosweep.analysis.subgroups import divided_run, further_tables, only
 
-    wanted: dict[str, Any] = {
-        "parameter_set": parameter_set,
-        "strategy": strategy,
-        "rule": rule,
-        "method": method,
-    }
-    wanted |= {"months_earlier": months_earlier, "age": age, "stage": stage, "grade": grade}
+    wanted: dict[str, Any] = {"parameter_set": parameter_set, "strategy": strategy}
+    wanted |= {"months_earlier": months_earlier, "rule": rule, "method": method}
+    wanted |= {"age": age, "stage": stage, "grade": grade}
     for_terminal = format == options.Format.table and output is None
     if table == Table.groups:
         labels = [label.strip().replace("-", "_") for listed in by or () for label in listed.split(",")]
         own, found = divided_run(db, run)
-        title, frame = own.title, subgroups(db, found["run_id"], labels or None, **wanted)
+        title, frame = own.title, own.divide(db, found, labels or None, wanted)
         frame = own.narrowed(frame) if for_terminal else frame
     elif by:
         raise InputError(f"--by divides only --table groups, and not {table.value}.")

@@ -89,12 +89,12 @@ class MultiCancer(Definition):
         return VALIDATOR
 
     def summary(self, db: Path, run_id: str) -> Mapping[str, pl.DataFrame]:
-        from .results import summary
+        from .summary import summary
 
         return summary(db, run_id)
 
     def subgroups(self) -> Subgroups:
-        from .results import SUBGROUPS
+        from .subgroups import SUBGROUPS
 
         return SUBGROUPS
 

@@ -62,6 +62,10 @@ def _durations_are_drawn(chosen: Selection) -> bool:
 
 
 def headlines_of(chosen: Selection) -> Headlines:
+    return chosen.run.remember(("headlines", chosen), lambda: _headlines(chosen))
+
+
+def _headlines(chosen: Selection) -> Headlines:
     """Draws that vary the durations give the range themselves: to scale them again would count it twice."""
     rows = chosen.read("cancer_outcomes", f"strategy <> 'none' AND {EVERYONE}", every_draw=True)
     figures = pl.col(_FIGURES)

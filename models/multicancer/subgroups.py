@@ -1,23 +1,17 @@
-"""The multi-cancer model's own tables: by cancer, sex and age, and what a run prints."""
+"""The multi-cancer model's outcomes by cancer, sex and age."""
 
 import logging
-from collections.abc import Mapping, Sequence
-from itertools import product
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from oncosweep.analysis.charts.economics import Economics
-from oncosweep.analysis.charts.selection import LoadedRun, run_list
 from oncosweep.analysis.subgroups import Subgroups, labels_of, only
 from oncosweep.errors import InputError
 from oncosweep.store.queries import query
 
-from .headlines import headlines_of, strategies_worded
-
 LABELS = ("cancer", "sex", "age_group")
-_MOST_ROWS = 12
 _TITLE = "Outcomes per 1,000 people, by their first diagnosis under each strategy"
 _MOVED = (
     "A test moves diagnoses to earlier ages, and the deaths that follow them move too. So one age group's "
@@ -55,19 +49,6 @@ def _divide(
 
 def _narrowed(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.drop("^stage_[123]_.*$", "screens", "workups", strict=False)
-
-
-def summary(db: Path, run_id: str) -> Mapping[str, pl.DataFrame]:
-    run, tables = LoadedRun(db, run_list(db).row(by_predicate=pl.col("run_id") == run_id, named=True)), {}
-    if "by_cancer" not in run.holds:
-        return {}
-    for name, point in product(run.parameter_sets, run.points):
-        chosen = run.select(name, point)
-        headlines, label = headlines_of(chosen), name + f", {run.points[point]}" * (len(run.points) > 1)
-        most = headlines.strategies.head(_MOST_ROWS)
-        title = f"The most effective, against usual care and per 1,000: {label}. {headlines.range_is}"
-        tables[title] = strategies_worded(most, Economics.of(chosen))
-    return tables
 
 
 SUBGROUPS = Subgroups("cancer_outcomes", _TITLE, _divide, narrowed=_narrowed)
