@@ -66,6 +66,8 @@ class Cluster:
             )
         self.address, dashboard = self._answer()
         self.dashboard = f"http://{dashboard}"
+        # As `ray start --head` does. Without it, Ray hands a job the address of any cluster on the machine.
+        (folder / "ray_current_cluster").write_text(self.address)
 
     def _answer(self):
         line = self._keeper.stdout.readline()
